@@ -1,0 +1,36 @@
+//! Speech codecs. None does I/O, and each keeps all its state in one struct.
+
+pub mod g711;
+
+/// Samples a second of G.711 and of all four vocoders.
+pub const NARROWBAND_RATE: u32 = 8000;
+
+/// Bytes that no encoder wrote: cut short, too long, or with an impossible field.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Invalid(pub &'static str);
+
+/// An encoder of a standard bitstream, a frame at a time.
+pub trait FrameEncoder: Send {
+    fn frame_samples(&self) -> usize;
+
+    /// Samples by which decoded audio trails the input.
+    fn lookahead(&self) -> usize;
+
+    /// Codes `frame_samples` new samples and appends the frame to `out`.
+    fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>);
+}
+
+/// A decoder of a standard bitstream, a frame at a time.
+pub trait FrameDecoder: Send {
+    fn frame_samples(&self) -> usize;
+
+    /// Length of the frame that starts with this byte, in a stream without packet boundaries.
+    fn frame_bytes(&self, first: u8) -> usize;
+
+    /// Fills `out`, `frame_samples` long. After an error the caller conceals the frame.
+    fn decode(&mut self, frame: &[u8], out: &mut [i16]) -> Result<(), Invalid>;
+
+    /// Fills `out`, `frame_samples` long, in place of a frame that did not arrive.
+    fn conceal(&mut self, out: &mut [i16]);
+}

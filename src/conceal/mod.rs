@@ -1,0 +1,12 @@
+//! Stand-ins for audio of which nothing arrived.
+
+/// What to play for a frame of which nothing arrived.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Concealment {
+    /// Wait one more packet and use both sides of the gap.
+    #[default]
+    Interpolate,
+    /// Continue the past: G.711 Appendix I, or the codec's own method.
+    Extrapolate,
+    Silence,
+}

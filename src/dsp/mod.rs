@@ -1,0 +1,1 @@
+//! Signal processing that codecs, concealers and schemes share.

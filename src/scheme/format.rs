@@ -1,0 +1,184 @@
+//! What cannot change during a call: the scheme, the codec, the rate and the frame size.
+
+use super::Scheme;
+use crate::codec::{NARROWBAND_RATE, g711::Law};
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+/// The packet periods, in milliseconds, among which a scheme picks those that it supports.
+pub const PTIMES: RangeInclusive<u32> = 10..=120;
+/// The sample rates of `pcm` and `adpcm`.
+pub const WIDE_RATES: RangeInclusive<u32> = 8000..=48000;
+
+/// Settings that do not go together. The text says what would.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Unsupported(pub String);
+
+/// Declares an enum whose values have fixed names in caps and SDP.
+macro_rules! named {
+    ($name:ident { $($value:ident = $text:literal,)* }) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum $name { $($value,)* }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$value,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$value => $text,)* }
+            }
+
+            pub fn from_name(name: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|value| value.name().eq_ignore_ascii_case(name))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(self.name())
+            }
+        }
+    };
+}
+
+named!(SchemeId {
+    Shadow = "shadow",
+    Spd = "spd",
+    Interleave = "interleave",
+    Transform = "transform",
+    Lsp = "lsp",
+    Layered = "layered",
+    Replicate = "replicate",
+});
+
+named!(Codec {
+    Pcmu = "pcmu",
+    Pcma = "pcma",
+    Pcm = "pcm",
+    Adpcm = "adpcm",
+    G7231Mpmlq = "g7231-mpmlq",
+    G7231Acelp = "g7231-acelp",
+    Fs1016 = "fs1016",
+    Melp = "melp",
+    G729 = "g729",
+});
+
+impl SchemeId {
+    pub fn scheme(self) -> &'static dyn Scheme {
+        match self {
+            Self::Shadow => unimplemented!(),
+
+            Self::Spd => unimplemented!(),
+
+            Self::Interleave => unimplemented!(),
+            Self::Transform => unimplemented!(),
+
+            Self::Lsp => unimplemented!(),
+
+            Self::Layered => unimplemented!(),
+            Self::Replicate => unimplemented!(),
+        }
+    }
+}
+
+impl Codec {
+    pub fn law(self) -> Option<Law> {
+        match self {
+            Self::Pcmu => Some(Law::Mu),
+            Self::Pcma => Some(Law::A),
+            _ => None,
+        }
+    }
+
+    pub fn rates(self) -> RangeInclusive<u32> {
+        match self {
+            Self::Pcm | Self::Adpcm => WIDE_RATES,
+            _ => NARROWBAND_RATE..=NARROWBAND_RATE,
+        }
+    }
+}
+
+/// A valid combination, as the caps carry it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Format {
+    pub scheme: SchemeId,
+    pub codec: Codec,
+    pub rate: u32,
+    /// Samples in one packet period.
+    pub frame_size: usize,
+}
+
+impl Format {
+    /// `ptime` is in milliseconds, and 0 asks for the scheme's default.
+    pub fn new(scheme: SchemeId, codec: Codec, rate: u32, ptime: u32) -> Result<Self, Unsupported> {
+        if !scheme.scheme().codecs().contains(&codec) {
+            return Err(Unsupported::combination(format_args!(
+                "scheme={scheme} does not work with codec={codec}"
+            )));
+        }
+        let (lowest, highest) = codec.rates().into_inner();
+        if !codec.rates().contains(&rate) {
+            let rates = if lowest == highest {
+                lowest.to_string()
+            } else {
+                format!("{lowest} to {highest}")
+            };
+            return Err(Unsupported(format!(
+                "codec={codec} takes {rates} Hz, not {rate} Hz"
+            )));
+        }
+        if ptime != 0 && !PTIMES.contains(&ptime) {
+            let (shortest, longest) = PTIMES.into_inner();
+            return Err(Unsupported(format!(
+                "ptime={ptime} is outside {shortest} to {longest} ms"
+            )));
+        }
+        let frame_size = scheme.scheme().frame_size(codec, rate, ptime)?;
+        Ok(Self {
+            scheme,
+            codec,
+            rate,
+            frame_size,
+        })
+    }
+
+    /// The same stream with frames of `frame_size` samples, if some `ptime` gives that.
+    pub fn with_frame_size(self, frame_size: usize) -> Result<Self, Unsupported> {
+        std::iter::once(0)
+            .chain(PTIMES)
+            .filter_map(|ptime| Self::new(self.scheme, self.codec, self.rate, ptime).ok())
+            .find(|format| format.frame_size == frame_size)
+            .ok_or_else(|| {
+                Unsupported(format!(
+                    "scheme={} has no frames of {frame_size} samples",
+                    self.scheme
+                ))
+            })
+    }
+
+    /// How long that many samples last.
+    pub fn duration(&self, samples: usize) -> Duration {
+        Duration::from_secs(samples as u64) / self.rate
+    }
+}
+
+impl Unsupported {
+    /// States the problem, then lists every valid scheme, codec and factor.
+    pub fn combination(problem: fmt::Arguments<'_>) -> Self {
+        let mut text = format!("{problem}. The valid combinations are:");
+        for id in SchemeId::ALL {
+            let scheme = id.scheme();
+            let codecs: Vec<_> = scheme.codecs().iter().map(|codec| codec.name()).collect();
+            let modes = scheme.modes().iter().filter(|mode| !mode.plain);
+            let factors: Vec<_> = modes.map(|mode| mode.factor.to_string()).collect();
+            text += &format!(
+                "\n  scheme={id} codec={} interleave-factor={}",
+                codecs.join("|"),
+                factors.join("|")
+            );
+        }
+        Self(text)
+    }
+}

@@ -1,0 +1,121 @@
+//! Multiple-description schemes, and the one sender and one receiver that they plug into.
+//!
+//! Time is counted in *frames*: one frame is one packet period. A scheme codes a *set* of frames
+//! into two to four *descriptions*, and decodes any that arrive.
+
+pub mod adapt;
+pub mod format;
+pub mod set;
+
+use crate::codec::Invalid;
+use crate::conceal::Concealment;
+use adapt::{Plan, Report};
+use format::{Codec, Format, Unsupported};
+use set::{Ahead, Audio, Description, Mode, Set};
+
+/// How a scheme's descriptions become packets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Delivery {
+    /// A set is `factor` frames, and each description is a packet of its own, one a frame.
+    Sequential,
+    /// A set is one frame. Descriptions that share a path ride with later frames, `spread` packets
+    /// apart. All are needed for full quality, and [`Decoder::measure`] finds where each ends.
+    Parts,
+    /// Staggered like `Parts`, but the encoder's first description alone gives full quality. The
+    /// paths take turns to carry it, so a description must itself say which kind it is. The packet
+    /// adds lengths and a checksum.
+    Copies,
+}
+
+/// A way to turn audio into descriptions and back.
+pub trait Scheme: Sync {
+    /// The codecs it works with. The first is the default.
+    fn codecs(&self) -> &'static [Codec];
+
+    /// At most four. A packet header holds an index into this list, so its order is fixed for good.
+    fn modes(&self) -> &'static [Mode];
+
+    fn delivery(&self) -> Delivery;
+
+    /// Samples in a frame for a packet period of `ptime` milliseconds, where 0 asks for the default.
+    /// The codec is one of [`Scheme::codecs`], and the rate one that the codec takes.
+    fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported>;
+
+    fn encoder(&self, format: Format) -> Box<dyn Encoder>;
+
+    fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder>;
+
+    /// The plan to follow after a report: one of `allowed`, which holds `current`.
+    fn adapt(&self, current: Plan, _report: &Report, _allowed: &[Plan]) -> Plan {
+        current
+    }
+}
+
+/// The audio of one set.
+#[derive(Debug, Clone, Copy)]
+pub struct Input<'a> {
+    /// The set's samples, then [`Encoder::lookahead`] more, with which the next call starts.
+    pub samples: &'a [i16],
+    /// The same audio as G.711 codes when the codec is `pcmu` or `pcma`, and otherwise empty.
+    pub codes: &'a [u8],
+    /// Bytes of headers, lengths and checksums that packets will add to this set's descriptions.
+    pub overhead: usize,
+}
+
+pub trait Encoder: Send {
+    /// Samples that it must see beyond a set, so that decoded audio does not trail the input.
+    fn lookahead(&self) -> usize {
+        0
+    }
+
+    /// Writes `mode.factor` descriptions, none empty, into as many empty vectors. Returns the mode
+    /// it used, which has the same factor. The mode may change from any set to the next.
+    fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode;
+}
+
+/// How SPD fills the magnitudes of a missing description.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum SpdFill {
+    #[default]
+    Model,
+    Pulse,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct DecoderOptions {
+    pub concealment: Concealment,
+    pub spd_fill: SpdFill,
+}
+
+/// The receiver calls `decode` or `conceal` for all audio, in order, starting at any set.
+pub trait Decoder: Send {
+    /// Checks the description at the start of `bytes`, as it arrives, and returns its length.
+    /// Only under [`Delivery::Parts`] may more bytes follow it.
+    fn measure(&self, mode: Mode, which: Description, bytes: &[u8]) -> Result<usize, Invalid>;
+
+    /// Whether the set gives full quality as it is, so that nothing need be waited for.
+    fn is_complete(&self, set: &Set<'_>) -> bool {
+        set.count() == set.mode.factor
+    }
+
+    /// Appends the audio of a set of which at least one description arrived. On an error it has
+    /// appended nothing, and the set's frames are concealed.
+    fn decode(
+        &mut self,
+        set: &Set<'_>,
+        ahead: Option<Ahead<'_>>,
+        out: &mut Audio,
+    ) -> Result<(), Invalid>;
+
+    /// Appends one frame in place of one of which nothing arrived.
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut Audio);
+
+    /// Samples that it holds back: the first call appends this many fewer.
+    fn delay(&self) -> usize {
+        0
+    }
+
+    /// Appends the samples that it held back, at the end of a stream or of a talk spurt. The next
+    /// call holds back `delay` samples anew.
+    fn finish(&mut self, _out: &mut Audio) {}
+}
