@@ -1,5 +1,10 @@
 //! Stand-ins for audio of which nothing arrived.
 
+mod appendix_i;
+mod burg;
+mod two_sided;
+pub mod waveform;
+
 /// What to play for a frame of which nothing arrived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Concealment {

@@ -6,6 +6,7 @@
 pub mod adapt;
 pub mod format;
 pub mod set;
+pub mod waveform;
 
 use crate::codec::Invalid;
 use crate::conceal::Concealment;
