@@ -1,10 +1,13 @@
 //! The GStreamer elements. Each adapts caps, properties and events to plain Rust in the other modules.
 
+mod enums;
+
 use gst::glib;
 
 /// The author line of every element.
 const AUTHOR: &str = "The gst-plugin-mdc contributors";
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    enums::mark_as_plugin_api();
     Ok(())
 }
