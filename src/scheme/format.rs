@@ -74,7 +74,7 @@ impl SchemeId {
             Self::Interleave => unimplemented!(),
             Self::Transform => unimplemented!(),
 
-            Self::Lsp => unimplemented!(),
+            Self::Lsp => &super::lsp::LspScheme,
 
             Self::Layered => unimplemented!(),
             Self::Replicate => unimplemented!(),

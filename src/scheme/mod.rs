@@ -5,6 +5,7 @@
 
 pub mod adapt;
 pub mod format;
+pub mod lsp;
 pub mod set;
 pub mod waveform;
 

@@ -1,0 +1,200 @@
+//! The receiving side that all codecs share: checks, and interpolation of missing LSP vectors.
+
+use super::vocoder::{MAX_VECTORS, Next, SetDecoder, Vocoder};
+use crate::codec::Invalid;
+use crate::conceal::Concealment;
+use crate::dsp::lsp::Lsp;
+use crate::scheme::Decoder;
+use crate::scheme::set::{Ahead, Audio, Description, Mode, Set};
+
+/// A vector that arrived, and its place in time, counted in vectors from the first of a set.
+#[derive(Debug, Clone, Copy)]
+struct Anchor {
+    lsp: Lsp,
+    place: f32,
+}
+
+pub struct LspDecoder {
+    vocoder: &'static Vocoder,
+    codec: Box<dyn SetDecoder>,
+    /// Periods in a packet. Each description is that many of the codec's, of consecutive sets.
+    periods: usize,
+    concealment: Concealment,
+    /// The last vector that arrived, unless a concealed gap lies between.
+    past: Option<Anchor>,
+}
+
+impl LspDecoder {
+    pub fn new(vocoder: &'static Vocoder, periods: usize, concealment: Concealment) -> Self {
+        Self {
+            vocoder,
+            codec: (vocoder.decoder)(),
+            periods,
+            concealment,
+            past: None,
+        }
+    }
+
+    /// The codec's set of that number, among those that a set of packets carries.
+    fn part<'a>(&self, packets: &Set<'a>, number: usize) -> Set<'a> {
+        let size = self.vocoder.description_bytes;
+        let cut = |bytes: Option<&'a [u8]>| bytes?.chunks_exact(size).nth(number);
+        Set {
+            mode: packets.mode,
+            descriptions: packets.descriptions.map(cut),
+        }
+    }
+
+    /// The first vector that arrived of a later set, placed from the start of that set.
+    fn first_anchor(&self, set: &Set<'_>) -> Option<Anchor> {
+        if set.count() == 0 {
+            return None;
+        }
+        let mut vectors = [None; MAX_VECTORS];
+        self.codec.unpack_lsps(set, &mut vectors);
+        anchors(&vectors).next()
+    }
+
+    fn decode_part(&mut self, set: &Set<'_>, after: Option<Set<'_>>, out: &mut [i16]) {
+        let mut vectors = [None; MAX_VECTORS];
+        let count = self.codec.unpack_lsps(set, &mut vectors);
+        let vectors = &vectors[..count];
+        let future = after
+            .filter(|_| matches!(vectors.last(), Some(None)))
+            .and_then(|after| self.first_anchor(&after))
+            .map(|anchor| anchor.moved(count as f32));
+        let mut lsps = [Lsp::default(); MAX_VECTORS];
+        interpolate(self.past, vectors, future, &mut lsps);
+        let last = anchors(vectors).last().or(self.past);
+        self.past = last.map(|anchor| anchor.moved(-(count as f32)));
+        self.codec.decode(set, &lsps[..count], out);
+    }
+}
+
+impl Decoder for LspDecoder {
+    fn measure(&self, _mode: Mode, _which: Description, bytes: &[u8]) -> Result<usize, Invalid> {
+        if bytes.len() == self.periods * self.vocoder.description_bytes {
+            Ok(bytes.len())
+        } else {
+            Err(Invalid("an lsp description of the wrong length"))
+        }
+    }
+
+    fn decode(
+        &mut self,
+        set: &Set<'_>,
+        ahead: Option<Ahead<'_>>,
+        out: &mut Audio,
+    ) -> Result<(), Invalid> {
+        if set.count() == 0 {
+            return Err(Invalid("an lsp set without a description"));
+        }
+        for (which, bytes) in set.arrived() {
+            self.measure(set.mode, which, bytes)?;
+        }
+        for number in 0..self.periods {
+            let after = if number + 1 < self.periods {
+                Some(self.part(set, number + 1))
+            } else {
+                let adjacent = ahead.filter(|ahead| ahead.gap == 0);
+                adjacent.map(|ahead| self.part(&ahead.set, 0))
+            };
+            let samples = extend(out, set.mode.factor * self.vocoder.period);
+            self.decode_part(&self.part(set, number), after, samples);
+        }
+        Ok(())
+    }
+
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut Audio) {
+        self.past = None;
+        let ahead = ahead.filter(|_| self.concealment == Concealment::Interpolate);
+        for periods_left in (0..self.periods).rev() {
+            let next = ahead.and_then(|ahead| {
+                let set = self.part(&ahead.set, 0);
+                Some(Next {
+                    gap: ahead.gap * self.periods + periods_left,
+                    lsp: self.first_anchor(&set)?.lsp,
+                    set,
+                })
+            });
+            // Silence runs the codec too, so that its state has faded when speech comes back.
+            let samples = extend(out, self.vocoder.period);
+            self.codec.conceal(next, samples);
+            if self.concealment == Concealment::Silence {
+                samples.fill(0);
+            }
+        }
+    }
+}
+
+impl Anchor {
+    fn moved(self, by: f32) -> Self {
+        Self {
+            place: self.place + by,
+            ..self
+        }
+    }
+}
+
+fn anchors(vectors: &[Option<Lsp>]) -> impl Iterator<Item = Anchor> + Clone {
+    vectors.iter().enumerate().filter_map(|(place, lsp)| {
+        let place = place as f32;
+        lsp.map(|lsp| Anchor { lsp, place })
+    })
+}
+
+/// Draws straight lines between the vectors that arrived, and holds the outermost ones.
+fn interpolate(
+    past: Option<Anchor>,
+    vectors: &[Option<Lsp>],
+    future: Option<Anchor>,
+    out: &mut [Lsp],
+) {
+    let known = past.into_iter().chain(anchors(vectors)).chain(future);
+    for (place, lsp) in out[..vectors.len()].iter_mut().enumerate() {
+        let place = place as f32;
+        let before = known.clone().filter(|known| known.place <= place).last();
+        let after = known.clone().find(|known| known.place > place);
+        *lsp = match (before, after) {
+            (Some(before), Some(after)) if before.place < place => {
+                let share = (place - before.place) / (after.place - before.place);
+                before.lsp.interpolate(&after.lsp, share)
+            }
+            (Some(only), _) | (None, Some(only)) => only.lsp,
+            (None, None) => Lsp::default(),
+        };
+    }
+}
+
+/// Appends that many samples, and returns them.
+fn extend(audio: &mut Audio, samples: usize) -> &mut [i16] {
+    let start = audio.samples.len();
+    audio.samples.resize(start + samples, 0);
+    &mut audio.samples[start..]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn filled(past: Option<f32>, vectors: [Option<f32>; 4], future: Option<f32>) -> [f32; 4] {
+        let lsp = |value: f32| Lsp([value; 10]);
+        let anchor = |value: Option<f32>, place| value.map(lsp).map(|lsp| Anchor { lsp, place });
+        let mut out = [Lsp::default(); 4];
+        let vectors = vectors.map(|value| value.map(lsp));
+        interpolate(anchor(past, -2.0), &vectors, anchor(future, 6.0), &mut out);
+        out.map(|lsp| lsp.0[0])
+    }
+
+    #[test]
+    fn missing_vectors_lie_on_the_line_between_their_neighbours() {
+        let vectors = [None, None, Some(4.0), None];
+        assert_eq!(filled(Some(0.0), vectors, Some(12.0)), [2.0, 3.0, 4.0, 6.0]);
+    }
+
+    #[test]
+    fn without_a_neighbour_the_nearest_vector_is_held() {
+        let vectors = [None, Some(1.0), Some(2.0), None];
+        assert_eq!(filled(None, vectors, None), [1.0, 1.0, 2.0, 2.0]);
+    }
+}
