@@ -69,7 +69,7 @@ impl SchemeId {
         match self {
             Self::Shadow => unimplemented!(),
 
-            Self::Spd => unimplemented!(),
+            Self::Spd => &super::spd::Spd,
 
             Self::Interleave => unimplemented!(),
             Self::Transform => unimplemented!(),
