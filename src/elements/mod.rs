@@ -1,6 +1,7 @@
 //! The GStreamer elements. Each adapts caps, properties and events to plain Rust in the other modules.
 
 mod enums;
+mod losssim;
 
 use gst::glib;
 
@@ -9,5 +10,6 @@ const AUTHOR: &str = "The gst-plugin-mdc contributors";
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     enums::mark_as_plugin_api();
+    losssim::register(plugin)?;
     Ok(())
 }

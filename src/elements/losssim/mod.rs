@@ -1,0 +1,34 @@
+//! `losssim`: loses, delays, reorders and duplicates buffers as a network would.
+
+use gst::glib;
+use gst::prelude::*;
+use std::sync::LazyLock;
+
+mod imp;
+mod outlet;
+mod settings;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new(
+        "losssim",
+        gst::DebugColorFlags::empty(),
+        Some("Packet loss simulator"),
+    )
+});
+
+glib::wrapper! {
+    pub struct LossSim(ObjectSubclass<imp::LossSim>) @extends gst::Element, gst::Object;
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    gst::Element::register(
+        Some(plugin),
+        "losssim",
+        gst::Rank::NONE,
+        LossSim::static_type(),
+    )
+}
+
+fn clock_time(duration: std::time::Duration) -> gst::ClockTime {
+    duration.try_into().unwrap_or(gst::ClockTime::MAX)
+}
