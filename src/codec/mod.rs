@@ -17,6 +17,13 @@ pub trait FrameEncoder: Send {
     /// Samples by which decoded audio trails the input.
     fn lookahead(&self) -> usize;
 
+    /// Takes a stream's first `lookahead` samples, before any frame, so that decoded audio does not
+    /// trail the input. An encoder that ignores them codes silence in their place.
+    fn prime(&mut self, _samples: &[i16]) {}
+
+    /// Sets the bits a second of the frames to come, for a codec that has more than one rate.
+    fn set_bitrate(&mut self, _bitrate: u32) {}
+
     /// Codes `frame_samples` new samples and appends the frame to `out`.
     fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>);
 }

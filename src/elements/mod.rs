@@ -2,6 +2,7 @@
 
 mod enums;
 mod losssim;
+mod vocoder;
 
 use gst::glib;
 

@@ -1,0 +1,79 @@
+//! What the encoder and decoder elements of all four vocoders share. A vocoder describes itself in
+//! a [`Vocoder`], and [`elements!`] makes its two elements.
+
+pub mod decoder;
+pub mod encoder;
+mod subclass;
+mod timeline;
+
+pub(super) use subclass::elements;
+
+use crate::codec::{FrameDecoder, FrameEncoder, NARROWBAND_RATE};
+use gst::subclass::ElementMetadata;
+
+type Flow = Result<gst::FlowSuccess, gst::FlowError>;
+
+/// A longer hole in a stream is a discontinuity, and is not filled.
+const LONGEST_GAP: gst::ClockTime = gst::ClockTime::from_seconds(60);
+
+pub struct Vocoder {
+    /// The elements are called this, followed by `enc` and `dec`.
+    pub name: &'static str,
+    /// What people call the codec.
+    pub title: &'static str,
+    pub media_type: &'static str,
+    /// Bits a second, the default first. With more than one, the encoder has a `bitrate` property.
+    pub bitrates: &'static [u32],
+    /// Frames in a packet when `ptime` is 0.
+    pub packet_frames: usize,
+    /// An encoder at the default bit rate.
+    pub encoder: fn() -> Box<dyn FrameEncoder>,
+    pub decoder: fn() -> Box<dyn FrameDecoder>,
+}
+
+impl Vocoder {
+    fn coded_caps(&self) -> gst::Caps {
+        gst::Caps::builder(self.media_type)
+            .field("rate", NARROWBAND_RATE as i32)
+            .field("channels", 1)
+            .build()
+    }
+
+    fn metadata(&self, role: &str, description: &str) -> ElementMetadata {
+        ElementMetadata::new(
+            &format!("{} {}", self.title, role.to_lowercase()),
+            &format!("Codec/{role}/Audio"),
+            description,
+            super::AUTHOR,
+        )
+    }
+
+    fn category(&self, suffix: &str) -> gst::DebugCategory {
+        let name = format!("{}{suffix}", self.name);
+        gst::DebugCategory::new(&name, gst::DebugColorFlags::empty(), Some(self.title))
+    }
+}
+
+fn raw_caps() -> gst::Caps {
+    gst_audio::AudioCapsBuilder::new_interleaved()
+        .format(gst_audio::AUDIO_FORMAT_S16)
+        .rate(NARROWBAND_RATE as i32)
+        .channels(1)
+        .build()
+}
+
+fn pad_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
+    [
+        ("sink", gst::PadDirection::Sink, sink),
+        ("src", gst::PadDirection::Src, src),
+    ]
+    .map(|(name, direction, caps)| {
+        gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps)
+            .expect("the template is valid")
+    })
+}
+
+/// How long that many samples last.
+fn duration(samples: usize) -> gst::ClockTime {
+    gst::ClockTime::SECOND / u64::from(NARROWBAND_RATE) * samples as u64
+}
