@@ -1,0 +1,178 @@
+//! The encoder of the standard bitstream (clause 3).
+
+use super::adaptive_codebook::{self, Adaptive};
+use super::analysis::{Analyzer, INPUT_FILTER, take_in};
+use super::delay::{Delay, LAGS};
+use super::excitation::Excitation;
+use super::fixed_codebook::{self, Pulse, STANDARD_TRACKS, Sharpening};
+use super::frame::{Frame, SubframeCode};
+use super::gains::{GainError, GainQuantizer, Taming};
+use super::lsp_quantizer::{LspInterpolator, LspQuantizer};
+use super::pulse_search::{self, Effort};
+use super::weighting::{Filters, Target, Weighting};
+use super::{FRAME, SUBFRAME};
+use crate::codec::FrameEncoder;
+use crate::dsp::biquad::Biquad;
+use crate::dsp::postfilter::PoleZero;
+use crate::dsp::{ORDER, pitch};
+use std::array::from_fn;
+
+const WINDOW: usize = 240;
+const LOOKAHEAD: usize = 40;
+/// Where the frame being coded starts in the window.
+const START: usize = WINDOW - LOOKAHEAD - FRAME;
+const LONGEST_LAG: usize = *LAGS.end();
+const SUBMULTIPLE_TOLERANCE: f32 = 0.9;
+const EFFORT: Effort = Effort {
+    starts: 3,
+    moves_on_each: 0,
+    moves_on_best: 2,
+};
+
+/// Makes frames of 10 bytes.
+#[derive(Debug, Clone)]
+pub struct Encoder {
+    input_filter: Biquad,
+    speech: [f32; WINDOW],
+    analyzer: Analyzer<WINDOW>,
+    lsp: LspQuantizer,
+    quantized: LspInterpolator,
+    unquantized: LspInterpolator,
+    speech_weighting: PoleZero,
+    weighted_speech: [f32; LONGEST_LAG + FRAME],
+    weighting: Weighting,
+    excitation: Excitation,
+    gains: GainQuantizer,
+    last_pitch_gain: f32,
+    taming: Taming,
+}
+
+impl Default for Encoder {
+    fn default() -> Self {
+        Self {
+            input_filter: INPUT_FILTER,
+            speech: [0.0; WINDOW],
+            analyzer: Analyzer::new(LOOKAHEAD),
+            lsp: LspQuantizer::default(),
+            quantized: LspInterpolator::default(),
+            unquantized: LspInterpolator::default(),
+            speech_weighting: PoleZero::default(),
+            weighted_speech: [0.0; LONGEST_LAG + FRAME],
+            weighting: Weighting::default(),
+            excitation: Excitation::default(),
+            gains: GainQuantizer::default(),
+            last_pitch_gain: 0.0,
+            taming: Taming::default(),
+        }
+    }
+}
+
+impl Encoder {
+    fn frame(&mut self) -> Frame {
+        let lsp = self.analyzer.analyze(&self.speech);
+        let mut frame = Frame {
+            lsp: self.lsp.search(&lsp),
+            ..Frame::default()
+        };
+        let quantized = self.quantized.advance(&self.lsp.decode(frame.lsp));
+        let unquantized = self.unquantized.advance(&lsp);
+        let filters: [Filters; 2] = from_fn(|i| Filters::new(quantized[i], &unquantized[i]));
+
+        let lag = (self.open_loop_lag(&filters) - 3).clamp(*LAGS.start(), LONGEST_LAG - 6);
+        let mut delays = Delay(3 * lag - 2)..=Delay(3 * (lag + 6) + 2);
+        for (i, filters) in filters.iter().enumerate() {
+            let speech = &self.speech[START + i * SUBFRAME - ORDER..];
+            let target = self.weighting.target(filters, speech);
+            let origin = *delays.start();
+            let code = |delay: Delay| {
+                if i == 0 {
+                    delay.absolute()
+                } else {
+                    Some(delay.0 - origin.0)
+                }
+            };
+            let allowed = |delay| code(delay).is_some();
+            let delay = adaptive_codebook::search(&mut self.excitation, &target, delays, allowed);
+            let (pulses, gains) = self.excite(filters, &target, delay);
+            frame.subframes[i] = SubframeCode {
+                delay: code(delay).unwrap_or_default(),
+                pulses,
+                gains,
+            };
+            delays = delay.relative_origin()..=Delay(delay.relative_origin().0 + 31);
+        }
+        frame.parity = frame.expected_parity();
+        frame
+    }
+
+    /// Clause 3.4.
+    fn open_loop_lag(&mut self, filters: &[Filters; 2]) -> usize {
+        self.weighted_speech.copy_within(FRAME.., 0);
+        let new = &mut self.weighted_speech[LONGEST_LAG..];
+        new.copy_from_slice(&self.speech[START..START + FRAME]);
+        for (filters, subframe) in filters.iter().zip(new.chunks_exact_mut(SUBFRAME)) {
+            self.speech_weighting
+                .filter(&filters.zeros, &filters.poles, subframe);
+        }
+        pitch::open_loop(&self.weighted_speech, FRAME, LAGS, SUBMULTIPLE_TOLERANCE).lag
+    }
+
+    /// Codes the rest of a subframe whose delay is chosen. Returns the codes of pulses and gains.
+    fn excite(
+        &mut self,
+        filters: &Filters,
+        target: &Target<SUBFRAME>,
+        delay: Delay,
+    ) -> (usize, usize) {
+        let ceiling = self.taming.ceiling();
+        let mut adaptive = Adaptive::new(&mut self.excitation, target, delay);
+        adaptive.gain = adaptive.gain.min(ceiling);
+
+        let sharpening = Sharpening::new(delay, self.last_pitch_gain);
+        let response = sharpening.apply(target.response);
+        let mut pulses = [Pulse::default(); 4];
+        pulse_search::search(
+            &adaptive.remainder(target),
+            &response,
+            &STANDARD_TRACKS,
+            EFFORT,
+            &mut pulses,
+        );
+        let fixed = sharpening.vector(&pulses);
+        let filtered = fixed_codebook::filtered(&pulses, &response);
+
+        let predicted = self.gains.predict(&fixed);
+        let error = GainError::new(&target.signal, &adaptive.filtered, &filtered);
+        let gain_code = GainQuantizer::search(&error, predicted, ceiling);
+        let gains = self.gains.decode(gain_code, predicted);
+        self.last_pitch_gain = gains.pitch;
+        self.taming.record(gains.pitch);
+
+        let excitation = self.excitation.mix(&adaptive.vector, &fixed, gains);
+        let remainder = from_fn(|n| {
+            target.signal[n] - gains.pitch * adaptive.filtered[n] - gains.fixed * filtered[n]
+        });
+        self.weighting
+            .update(filters, target, &excitation, &remainder);
+        (fixed_codebook::to_code(&pulses), gain_code)
+    }
+}
+
+impl FrameEncoder for Encoder {
+    fn frame_samples(&self) -> usize {
+        FRAME
+    }
+
+    fn lookahead(&self) -> usize {
+        LOOKAHEAD
+    }
+
+    fn prime(&mut self, samples: &[i16]) {
+        take_in(&mut self.input_filter, samples, &mut self.speech);
+    }
+
+    fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>) {
+        take_in(&mut self.input_filter, samples, &mut self.speech);
+        out.extend(self.frame().to_bytes());
+    }
+}
