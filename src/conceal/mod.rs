@@ -2,6 +2,7 @@
 
 mod appendix_i;
 mod burg;
+pub mod timeline;
 mod two_sided;
 pub mod waveform;
 

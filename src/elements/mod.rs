@@ -1,6 +1,7 @@
 //! The GStreamer elements. Each adapts caps, properties and events to plain Rust in the other modules.
 
 mod enums;
+mod g711plc;
 mod g729;
 mod losssim;
 mod vocoder;
@@ -13,6 +14,7 @@ const AUTHOR: &str = "The gst-plugin-mdc contributors";
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     enums::mark_as_plugin_api();
     g729::register(plugin)?;
+    g711plc::register(plugin)?;
     losssim::register(plugin)?;
     Ok(())
 }

@@ -1,0 +1,94 @@
+//! Buffers to samples on the way in, and back on the way out.
+
+use crate::codec::NARROWBAND_RATE;
+use crate::codec::g711::Law;
+use crate::conceal::timeline::{Counters, Output, Piece};
+use crate::scheme::format::WIDE_RATES;
+use gst_audio::{AUDIO_FORMAT_S16, AudioCapsBuilder};
+
+/// What the sink pad's caps say.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Input {
+    law: Option<Law>,
+    pub rate: u32,
+}
+
+fn linear() -> AudioCapsBuilder<gst::caps::NoFeature> {
+    AudioCapsBuilder::new_interleaved()
+        .format(AUDIO_FORMAT_S16)
+        .channels(1)
+}
+
+pub fn source_template() -> gst::Caps {
+    let (lowest, highest) = WIDE_RATES.into_inner();
+    linear().rate_range(lowest as i32..=highest as i32).build()
+}
+
+pub fn sink_template() -> gst::Caps {
+    sink_caps(source_template())
+}
+
+/// What can come in, if `linear` can go out.
+pub fn sink_caps(mut linear: gst::Caps) -> gst::Caps {
+    let narrowband = self::linear().rate(NARROWBAND_RATE as i32).build();
+    if linear.can_intersect(&narrowband) {
+        for name in ["audio/x-mulaw", "audio/x-alaw"] {
+            let companded = gst::Caps::builder(name)
+                .field("rate", NARROWBAND_RATE as i32)
+                .field("channels", 1);
+            linear.merge(companded.build());
+        }
+    }
+    linear
+}
+
+impl Input {
+    pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
+        let structure = caps.structure(0)?;
+        let law = match structure.name().as_str() {
+            "audio/x-mulaw" => Some(Law::Mu),
+            "audio/x-alaw" => Some(Law::A),
+            _ => None,
+        };
+        let rate = structure.get::<i32>("rate").ok()?.try_into().ok()?;
+        WIDE_RATES.contains(&rate).then_some(Self { law, rate })
+    }
+
+    pub fn output_caps(self) -> gst::Caps {
+        linear().rate(self.rate as i32).build()
+    }
+
+    /// Replaces `samples`. The odd byte of a broken 16-bit buffer is left out.
+    pub fn decode(self, bytes: &[u8], samples: &mut Vec<i16>) {
+        samples.clear();
+        match self.law {
+            Some(law) => samples.extend(bytes.iter().map(|&code| law.decode(code))),
+            None => samples.extend(bytes.as_chunks().0.iter().copied().map(i16::from_ne_bytes)),
+        }
+    }
+}
+
+/// Buffers that are yet to be pushed, and the counts since the element started.
+#[derive(Default)]
+pub struct Outbox {
+    pub buffers: std::collections::VecDeque<gst::Buffer>,
+    pub counters: Counters,
+}
+
+impl Output for Outbox {
+    fn play(&mut self, piece: Piece<'_>) {
+        let bytes: Vec<u8> = piece.samples.iter().flat_map(|x| x.to_ne_bytes()).collect();
+        let mut buffer = gst::Buffer::from_mut_slice(bytes);
+        let writable = buffer.make_mut();
+        writable.set_pts(gst::ClockTime::from_nseconds(piece.start));
+        writable.set_duration(gst::ClockTime::from_nseconds(piece.end - piece.start));
+        if piece.discontinuous {
+            writable.set_flags(gst::BufferFlags::DISCONT);
+        }
+        self.buffers.push_back(buffer);
+    }
+
+    fn counters(&mut self) -> &mut Counters {
+        &mut self.counters
+    }
+}
