@@ -13,6 +13,7 @@ pub mod lsp;
 pub mod noise;
 pub mod pitch;
 pub mod postfilter;
+pub mod range;
 pub mod sample;
 pub mod vector;
 pub mod vq;

@@ -67,7 +67,7 @@ named!(Codec {
 impl SchemeId {
     pub fn scheme(self) -> &'static dyn Scheme {
         match self {
-            Self::Shadow => unimplemented!(),
+            Self::Shadow => &super::shadow::Shadow,
 
             Self::Spd => &super::spd::Spd,
 

@@ -7,6 +7,7 @@ pub mod adapt;
 pub mod format;
 pub mod lsp;
 pub mod set;
+pub mod shadow;
 pub mod spd;
 pub mod waveform;
 

@@ -1,0 +1,154 @@
+//! The exact copy: G.711 codes, each range coded with the probability that the predicted
+//! distribution gives to its decision interval.
+
+use super::analysis::{self, Envelope};
+use super::bell::{Alphabet, Bell, FRACTION};
+use super::model::{MAX_BLOCK, Model, blocks};
+use super::predictor::{Filter, PAST, Predictor, Spread, Track, magnitude};
+use crate::codec::g711::Law;
+use crate::dsp::range::{Reader, Writer};
+use crate::scheme::set::Audio;
+use multiversion::multiversion;
+
+const LEVELS: u32 = 28;
+const MU_NEGATIVE_ZERO: u8 = 0x7f;
+
+/// The codes of a law in the order of their values: -128 to -1 are negative, 0 to 127 positive.
+pub struct Codes {
+    law: Law,
+    /// Without and with µ-law's negative zero, which many encoders never give.
+    edges: [[i32; 257]; 2],
+}
+
+impl Codes {
+    pub fn new(law: Law) -> Self {
+        let value = |symbol: i32| i32::from(law.decode(code(law, symbol.clamp(-128, 127))));
+        let mut edges = [0; 257];
+        for (edge, symbol) in edges.iter_mut().zip(-128..) {
+            *edge = (value(symbol - 1) + value(symbol)) << (FRACTION - 1);
+        }
+        let mut one_zero = edges;
+        if law == Law::Mu {
+            one_zero[128] = one_zero[127];
+        }
+        Self {
+            law,
+            edges: [one_zero, edges],
+        }
+    }
+
+    fn intervals(&self, two_zeros: bool) -> Intervals<'_> {
+        Intervals {
+            law: self.law,
+            edges: &self.edges[usize::from(two_zeros)],
+        }
+    }
+}
+
+#[inline(always)]
+fn code(law: Law, symbol: i32) -> u8 {
+    law.join(symbol >= 0, (symbol ^ (symbol >> 31)) as u8)
+}
+
+#[inline(always)]
+fn symbol(law: Law, code: u8) -> i32 {
+    let (positive, step) = law.split(code);
+    i32::from(step) ^ (i32::from(positive) - 1)
+}
+
+struct Intervals<'a> {
+    law: Law,
+    edges: &'a [i32; 257],
+}
+
+impl Alphabet for Intervals<'_> {
+    #[inline(always)]
+    fn ends(&self) -> (i32, i32) {
+        (-128, 127)
+    }
+
+    #[inline(always)]
+    fn edge(&self, symbol: i32) -> i32 {
+        self.edges[(symbol + 128) as usize]
+    }
+
+    #[inline(always)]
+    fn near(&self, value: i32) -> i32 {
+        let sample = ((value + 8) >> FRACTION).clamp(-32768, 32767);
+        symbol(self.law, self.law.encode(sample as i16))
+    }
+}
+
+/// Writes a frame, given the envelope of each of its blocks.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], envelopes: &[Envelope]) {
+    let law = alphabet.law;
+    let two_zeros = law == Law::Mu && codes.contains(&MU_NEGATIVE_ZERO);
+    if law == Law::Mu {
+        writer.put_uniform(two_zeros.into(), 2);
+    }
+    let intervals = alphabet.intervals(two_zeros);
+    let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
+    for (block, envelope) in blocks(codes.len()).zip(envelopes) {
+        let codes = &codes[block];
+        let length = codes.len();
+        let mut model = envelope.model;
+        let mut filter = Filter::new(&model);
+        for (sample, &code) in predictor.samples[PAST..].iter_mut().zip(codes) {
+            *sample = law.decode(code);
+        }
+        for at in 0..length {
+            let guess = predictor.guess(&filter, at);
+            predictor.learn(&filter, at, guess, predictor.samples[PAST + at]);
+        }
+        let residual: Track<f32> = predictor.residual.map(|value| value as f32);
+        model.pitch = analysis::pitch(&residual, length, 0.0).0;
+        filter.set_pitch(&model);
+
+        let mut guesses = [0; MAX_BLOCK];
+        let mut sum = 0;
+        for (at, guess) in guesses[..length].iter_mut().enumerate() {
+            *guess = predictor.guess(&filter, at).value;
+            let error = i32::from(predictor.samples[PAST + at]) - *guess;
+            sum += filter.settle(predictor.before + at, error.abs());
+        }
+        let level = (2.0 * (sum as f32 / length as f32).log2()).round() as u32;
+        let level = level.min(LEVELS - 1);
+        model.write(writer);
+        writer.put_uniform(level, LEVELS);
+        spread.start(magnitude(2 * level));
+        for (at, (&code, guess)) in codes.iter().zip(guesses).enumerate() {
+            let bell = Bell::new(guess << FRACTION, spread.scale(&filter, at));
+            bell.write(writer, &intervals, symbol(law, code));
+            spread.learn(&filter, at, i32::from(predictor.samples[PAST + at]) - guess);
+        }
+        predictor.advance(length);
+        spread.advance(length);
+    }
+}
+
+/// Appends a frame's samples and codes.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn read(reader: &mut Reader, alphabet: &Codes, frame_size: usize, out: &mut Audio) {
+    let law = alphabet.law;
+    let intervals = alphabet.intervals(law == Law::Mu && reader.get_uniform(2) == 1);
+    let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
+    for block in blocks(frame_size) {
+        let filter = Filter::new(&Model::read(reader));
+        spread.start(magnitude(2 * reader.get_uniform(LEVELS)));
+        let mut codes = [0; MAX_BLOCK];
+        let codes = &mut codes[..block.len()];
+        for (at, slot) in codes.iter_mut().enumerate() {
+            let guess = predictor.guess(&filter, at);
+            let bell = Bell::new(guess.value << FRACTION, spread.scale(&filter, at));
+            *slot = code(law, bell.read(reader, &intervals));
+            let sample = law.decode(*slot);
+            predictor.learn(&filter, at, guess, sample);
+            spread.learn(&filter, at, i32::from(sample) - guess.value);
+        }
+        out.codes.extend_from_slice(codes);
+        out.samples.extend_from_slice(predictor.block(block.len()));
+        predictor.advance(block.len());
+        spread.advance(block.len());
+    }
+}

@@ -1,0 +1,60 @@
+//! The `shadow` scheme: each frame goes once as exact G.711, compressed without loss, and the
+//! bytes that this saves carry lossy copies of it, its shadows, in other packets.
+//!
+//! docs/schemes/shadow.md specifies the format.
+
+pub mod analysis;
+mod bell;
+mod decoder;
+mod encoder;
+mod exact;
+mod kind;
+mod lossy;
+pub mod model;
+mod predictor;
+mod rate;
+mod tables;
+
+use super::format::{Codec, Format, Unsupported};
+use super::set::Mode;
+use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
+use crate::codec::g711::Law;
+
+const DEFAULT_PTIME: u32 = 20;
+
+pub struct Shadow;
+
+fn law(format: Format) -> Law {
+    format.codec.law().unwrap_or(Law::Mu)
+}
+
+impl Scheme for Shadow {
+    fn codecs(&self) -> &'static [Codec] {
+        &[Codec::Pcmu, Codec::Pcma]
+    }
+
+    fn modes(&self) -> &'static [Mode] {
+        const { &[Mode::new(2), Mode::new(3), Mode::new(4)] }
+    }
+
+    fn delivery(&self) -> Delivery {
+        Delivery::Copies
+    }
+
+    fn frame_size(&self, _: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
+        let ptime = if ptime == 0 { DEFAULT_PTIME } else { ptime };
+        Ok((rate * ptime / 1000) as usize)
+    }
+
+    fn encoder(&self, format: Format) -> Box<dyn Encoder> {
+        Box::new(encoder::ShadowEncoder::new(law(format), format.frame_size))
+    }
+
+    fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder> {
+        Box::new(decoder::ShadowDecoder::new(
+            law(format),
+            format,
+            options.concealment,
+        ))
+    }
+}
