@@ -1,6 +1,7 @@
 //! Speech codecs. None does I/O, and each keeps all its state in one struct.
 
 pub mod g711;
+pub mod g7231;
 pub mod g729;
 
 /// Samples a second of G.711 and of all four vocoders.

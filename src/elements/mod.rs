@@ -2,6 +2,7 @@
 
 mod enums;
 mod g711plc;
+mod g7231;
 mod g729;
 mod losssim;
 mod vocoder;
@@ -13,6 +14,7 @@ const AUTHOR: &str = "The gst-plugin-mdc contributors";
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     enums::mark_as_plugin_api();
+    g7231::register(plugin)?;
     g729::register(plugin)?;
     g711plc::register(plugin)?;
     losssim::register(plugin)?;
