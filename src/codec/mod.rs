@@ -1,5 +1,6 @@
 //! Speech codecs. None does I/O, and each keeps all its state in one struct.
 
+pub mod adpcm;
 pub mod g711;
 pub mod g7231;
 pub mod g729;

@@ -5,6 +5,7 @@
 //! operations in the same order, without fused multiply-add, so they give the same bits.
 
 pub mod autocorrelation;
+pub mod banded;
 pub mod biquad;
 pub mod convolve;
 pub mod fractional;

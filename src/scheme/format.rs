@@ -71,8 +71,8 @@ impl SchemeId {
 
             Self::Spd => &super::spd::Spd,
 
-            Self::Interleave => unimplemented!(),
-            Self::Transform => unimplemented!(),
+            Self::Interleave => &super::interleave::Interleave,
+            Self::Transform => &super::transform::Transform,
 
             Self::Lsp => &super::lsp::LspScheme,
 

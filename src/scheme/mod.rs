@@ -5,10 +5,12 @@
 
 pub mod adapt;
 pub mod format;
+pub mod interleave;
 pub mod lsp;
 pub mod set;
 pub mod shadow;
 pub mod spd;
+pub mod transform;
 pub mod waveform;
 
 use crate::codec::Invalid;

@@ -1,0 +1,93 @@
+//! `scheme=interleave`: description *d* of a set holds samples *d*, *d* + factor, … and is coded on
+//! its own. This is the baseline of Wah and Lin, "Transformation-Based Reconstruction for Real-Time
+//! Voice Transmissions over the Internet", section I.
+
+pub mod fill;
+mod vocoder;
+pub mod waveform;
+
+use super::adapt::{Plan, Report};
+use super::format::{Codec, Format, PTIMES, Unsupported};
+use super::set::Mode;
+use super::waveform::WaveformDecoder;
+use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
+use vocoder::{Vocoder, VocoderDecoder, VocoderEncoder};
+use waveform::Streams;
+
+const DEFAULT_PTIME: u32 = 20;
+
+/// Shares of two-way sets lost whole, above which four-way starts and below which it ends.
+const SETS_LOST_TO_RISE: f32 = 0.05;
+const SETS_LOST_TO_FALL: f32 = 0.02;
+
+pub struct Interleave;
+
+impl Scheme for Interleave {
+    fn codecs(&self) -> &'static [Codec] {
+        &[
+            Codec::Pcm,
+            Codec::Adpcm,
+            Codec::Pcmu,
+            Codec::Pcma,
+            Codec::G729,
+        ]
+    }
+
+    fn modes(&self) -> &'static [Mode] {
+        const { &[Mode::new(2), Mode::new(4)] }
+    }
+
+    fn delivery(&self) -> Delivery {
+        Delivery::Sequential
+    }
+
+    /// A vocoder's packet is the nearest whole number of its frames.
+    fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
+        let samples = |ptime: u32| (rate * ptime / 1000) as usize;
+        let asked = samples(if ptime == 0 { DEFAULT_PTIME } else { ptime });
+        let unit = Vocoder::of(codec).map_or(1, |vocoder| vocoder.frame_samples);
+        Ok(((asked + unit / 2) / unit).clamp(1, samples(*PTIMES.end()) / unit) * unit)
+    }
+
+    fn encoder(&self, format: Format) -> Box<dyn Encoder> {
+        match Vocoder::of(format.codec) {
+            Some(vocoder) => Box::new(VocoderEncoder::new(vocoder, format.frame_size)),
+            None => Box::new(Streams::new(format)),
+        }
+    }
+
+    fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder> {
+        let concealment = options.concealment;
+        match Vocoder::of(format.codec) {
+            Some(vocoder) => Box::new(VocoderDecoder::new(vocoder, format.frame_size, concealment)),
+            None => Box::new(WaveformDecoder::new(
+                Streams::new(format),
+                format,
+                concealment,
+            )),
+        }
+    }
+
+    fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
+        let mode = Mode::new(factor_for(report, current.mode.factor));
+        let wanted = Plan { mode, ..current };
+        if allowed.contains(&wanted) {
+            wanted
+        } else {
+            current
+        }
+    }
+}
+
+/// Goes by the paper's Pr(fail | 2), equation 4. A four-way stream cannot count that, so it is
+/// taken as the chance of a loss times the chance that its burst goes on.
+pub fn factor_for(report: &Report, current: usize) -> usize {
+    let sets_lost = report.loss * (1.0 - report.burst.max(1.0).recip());
+    if sets_lost > SETS_LOST_TO_RISE {
+        4
+    } else if sets_lost < SETS_LOST_TO_FALL {
+        2
+    } else {
+        current
+    }
+}
