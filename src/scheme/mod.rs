@@ -7,9 +7,13 @@ pub mod adapt;
 pub mod format;
 pub mod interleave;
 pub mod lsp;
+pub mod packet;
+pub mod receiver;
+pub mod sender;
 pub mod set;
 pub mod shadow;
 pub mod spd;
+pub mod time;
 pub mod transform;
 pub mod waveform;
 

@@ -1,0 +1,195 @@
+//! Relates three counts of time: the packets' wrapping counter, each path's timestamps, and the
+//! frames of the output.
+//!
+//! The counter says exactly which frame a packet belongs to, but wraps within seconds. Timestamps
+//! do not wrap, but each path has its own offset, jitter and drift. So the timestamp picks the
+//! wrap, and the counter the frame.
+
+use crate::scheme::format::Format;
+use crate::scheme::packet::COUNTER_RANGE;
+use crate::scheme::time::{FrameIndex, MILLISECOND, Nanos, SECOND};
+
+/// A change in a path's delay up to this is jitter. More is a jump, which later packets must confirm.
+pub const JITTER: Nanos = 200 * MILLISECOND;
+/// Timestamps that agree with the counter to within this are exact.
+pub const EXACT: Nanos = 2 * MILLISECOND;
+/// A path is steady after this many exact timestamps.
+const STEADY: u8 = 8;
+/// The output's clock follows the packets' by at most one part in this many.
+const SLEW: Nanos = 200;
+/// Offsets below this are rounding, and those above the next are not drift.
+const LEAST_DRIFT: Nanos = MILLISECOND / 2;
+const MOST_DRIFT: Nanos = 3 * SECOND;
+/// How far ahead of their deadline packets are placed once they have proved too late.
+const MARGIN: Nanos = 40 * MILLISECOND;
+
+/// What is known of one path's timestamps.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Track {
+    /// The timestamp that the path would give to frame 0.
+    base: Option<Nanos>,
+    steadiness: u8,
+    /// Whether its delay leapt while another path's stayed.
+    pub jumped: bool,
+}
+
+/// Where a packet belongs.
+#[derive(Debug, Clone, Copy)]
+pub struct Place {
+    /// The frame during which it was sent.
+    pub slot: FrameIndex,
+    /// The base that its timestamp implies.
+    pub base: Nanos,
+    /// How much later that is than the path's base so far.
+    pub error: Nanos,
+}
+
+#[derive(Debug)]
+pub struct Timeline {
+    format: Format,
+    /// The output's timestamp for frame 0.
+    origin: Nanos,
+    /// Where drift is taking `origin`.
+    target: Nanos,
+    /// The base of a path that has none of its own yet.
+    reference: Nanos,
+    /// Frame less counter. The first packet fixes it.
+    shift: Option<FrameIndex>,
+    /// The least base of the current second, and the slot that ends that second.
+    window: Option<(Nanos, FrameIndex)>,
+    /// Whether packets arrive later than their timestamps and the reported latency promise.
+    overdue: bool,
+}
+
+impl Timeline {
+    /// Frame 0 is at `time`, unless its packet came so late that it could not be played then.
+    pub fn new(format: Format, time: Nanos, arrival: Option<Nanos>) -> Self {
+        let overdue = arrival.filter(|&arrival| arrival - time > JITTER / 2);
+        let origin = overdue.map_or(time, |arrival| arrival + MARGIN);
+        Self {
+            format,
+            origin,
+            target: origin,
+            reference: time,
+            shift: None,
+            window: None,
+            overdue: overdue.is_some(),
+        }
+    }
+
+    pub fn origin(&self) -> Nanos {
+        self.origin
+    }
+
+    fn base(&self, track: &Track) -> Nanos {
+        track.base.unwrap_or(self.reference)
+    }
+
+    /// The frame that starts nearest to a timestamp of this path.
+    pub fn frame_at(&self, track: &Track, time: Nanos) -> FrameIndex {
+        self.format.frames_in(time - self.base(track))
+    }
+
+    /// The timestamp that this path would give to a frame.
+    pub fn time_of(&self, track: &Track, frame: FrameIndex) -> Nanos {
+        self.base(track) + self.format.span(frame)
+    }
+
+    /// The frame with this counter that is nearest to `near`.
+    pub fn unwrap(&mut self, counter: FrameIndex, near: FrameIndex) -> FrameIndex {
+        let frame = counter + *self.shift.get_or_insert(near - counter);
+        near + (frame - near + COUNTER_RANGE / 2).rem_euclid(COUNTER_RANGE) - COUNTER_RANGE / 2
+    }
+
+    /// Places a packet that was sent while the counter stood at `counter`.
+    pub fn place(&mut self, track: &Track, time: Nanos, counter: FrameIndex) -> Place {
+        let slot = self.unwrap(counter, self.frame_at(track, time));
+        let base = time - self.format.span(slot);
+        Place {
+            slot,
+            base,
+            error: base - self.base(track),
+        }
+    }
+
+    /// Whether the timestamp bears out the counter. On a steady path, no packet comes a frame early.
+    pub fn fits(&self, track: &Track, place: Place) -> bool {
+        let early = if track.steadiness >= STEADY {
+            self.format.span(1) / 2
+        } else {
+            JITTER
+        };
+        (-early..=JITTER).contains(&place.error)
+    }
+
+    /// Learns from a packet that was believed.
+    pub fn follow(&mut self, track: &mut Track, place: Place, arrival: Option<Nanos>) {
+        let exact = place.error.abs() < EXACT;
+        track.steadiness = if exact {
+            (track.steadiness + 1).min(2 * STEADY)
+        } else {
+            track.steadiness / 2
+        };
+        if exact || track.steadiness < STEADY {
+            track.base = Some(place.base);
+        }
+        if !track.jumped {
+            self.reference = self.base(track);
+        }
+
+        let mut base = place.base;
+        if let Some(arrival) = arrival.filter(|_| self.overdue) {
+            base = base.max(arrival + MARGIN - self.format.span(place.slot));
+        }
+        let end = place.slot + self.format.frames_in(SECOND);
+        let (least, end) = self
+            .window
+            .map_or((base, end), |(least, end)| (least.min(base), end));
+        self.window = Some((least, end)).filter(|_| place.slot < end);
+        if self.window.is_none() && (LEAST_DRIFT..MOST_DRIFT).contains(&(least - self.target).abs())
+        {
+            self.target = least;
+        }
+    }
+
+    /// Moves the output's clock towards the packets' while that many frames play.
+    pub fn slew(&mut self, frames: FrameIndex) {
+        let most = self.format.span(frames) / SLEW;
+        self.origin += (self.target - self.origin).clamp(-most, most);
+    }
+
+    /// Takes a packet's timestamp as the truth about its path.
+    pub fn rebase(&mut self, track: &mut Track, time: Nanos, slot: FrameIndex) {
+        track.base = Some(time - self.format.span(slot));
+        track.steadiness = 0;
+    }
+
+    /// From now on each counter means a frame that many later.
+    pub fn renumber(&mut self, frames: FrameIndex) {
+        self.shift = self
+            .shift
+            .map(|shift| (shift + frames).rem_euclid(COUNTER_RANGE));
+        self.window = None;
+        self.target = self.origin;
+    }
+
+    /// The slot in which a packet that arrives now would be comfortably in time.
+    pub fn safe_slot(&self, arrival: Nanos) -> FrameIndex {
+        self.format.frames_in(arrival + MARGIN - self.origin)
+    }
+
+    /// Plays everything from now on that many frames later, with its timestamps unchanged.
+    pub fn postpone<'a>(
+        &mut self,
+        frames: FrameIndex,
+        tracks: impl Iterator<Item = &'a mut Track>,
+    ) {
+        self.renumber(frames);
+        self.overdue = true;
+        let span = self.format.span(frames);
+        self.reference -= span;
+        tracks
+            .filter_map(|track| track.base.as_mut())
+            .for_each(|base| *base -= span);
+    }
+}

@@ -1,0 +1,48 @@
+//! The units in which the sender and the receiver count time.
+
+use super::format::Format;
+
+/// A running time, or the difference of two, in nanoseconds.
+pub type Nanos = i64;
+
+/// A frame's place in a call. Unlike the counter in a packet, it does not wrap.
+pub type FrameIndex = i64;
+
+pub const MILLISECOND: Nanos = 1_000_000;
+pub const SECOND: Nanos = 1000 * MILLISECOND;
+
+/// The latest time that callers may pass, 36 years. Sums of a few such times do not overflow.
+pub const LATEST: Nanos = 1 << 60;
+
+/// The longest gap that is concealed. A longer one is a discontinuity.
+pub const MAX_GAP: Nanos = 60 * SECOND;
+
+impl Format {
+    /// How long that many samples last.
+    pub fn sample_span(&self, samples: i64) -> Nanos {
+        let rate = i64::from(self.rate);
+        samples.div_euclid(rate) * SECOND + samples.rem_euclid(rate) * SECOND / rate
+    }
+
+    /// How long that many frames last.
+    pub fn span(&self, frames: FrameIndex) -> Nanos {
+        self.sample_span(frames * self.frame_size as i64)
+    }
+
+    /// The nearest whole number of samples.
+    pub fn samples_in(&self, span: Nanos) -> i64 {
+        let rate = i64::from(self.rate);
+        span.div_euclid(SECOND) * rate + (span.rem_euclid(SECOND) * rate + SECOND / 2) / SECOND
+    }
+
+    /// The nearest whole number of frames.
+    pub fn frames_in(&self, span: Nanos) -> FrameIndex {
+        let size = self.frame_size as i64;
+        (self.samples_in(span) + size / 2).div_euclid(size)
+    }
+
+    /// The frames that have wholly passed in that time.
+    pub fn whole_frames_in(&self, span: Nanos) -> FrameIndex {
+        self.samples_in(span).div_euclid(self.frame_size as i64)
+    }
+}
