@@ -1,10 +1,19 @@
 //! The GStreamer elements. Each adapts caps, properties and events to plain Rust in the other modules.
 
+mod caps;
 mod enums;
+mod feedback;
 mod g711plc;
 mod g7231;
 mod g729;
 mod losssim;
+mod mdcmerge;
+mod mdcsplit;
+mod request;
+mod rtpmdcdepay;
+mod rtpmdcpay;
+mod stats;
+mod timebase;
 mod vocoder;
 
 use gst::glib;
@@ -18,5 +27,9 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     g729::register(plugin)?;
     g711plc::register(plugin)?;
     losssim::register(plugin)?;
+    mdcmerge::register(plugin)?;
+    mdcsplit::register(plugin)?;
+    rtpmdcdepay::register(plugin)?;
+    rtpmdcpay::register(plugin)?;
     Ok(())
 }

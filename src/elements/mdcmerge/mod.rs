@@ -1,0 +1,58 @@
+//! `mdcmerge`: rebuilds speech from the descriptions that arrive on any number of paths.
+//!
+//! It is no `GstAggregator`, which would hand every packet to another thread and stop for good at a
+//! dead path in a pipeline that is not live.
+
+mod flow;
+mod imp;
+mod inputs;
+mod outlet;
+mod settings;
+mod spddecode;
+mod state;
+
+use gst::glib;
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use std::sync::LazyLock;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new(
+        "mdcmerge",
+        gst::DebugColorFlags::empty(),
+        Some("Multiple-description speech receiver"),
+    )
+});
+
+glib::wrapper! {
+    pub struct MdcMerge(ObjectSubclass<imp::MdcMerge>) @extends gst::Element, gst::Object;
+}
+
+glib::wrapper! {
+    pub struct SpdDecode(ObjectSubclass<spddecode::SpdDecode>) @extends MdcMerge, gst::Element, gst::Object;
+}
+
+// SAFETY: `MdcMerge` adds no virtual methods, so the default class set-up is all that a subclass needs.
+unsafe impl IsSubclassable<spddecode::SpdDecode> for MdcMerge {}
+
+/// The properties of `mdcmerge`, for a bin that passes them on.
+pub fn specs() -> Vec<glib::ParamSpec> {
+    settings::Settings::specs()
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    LazyLock::force(&CAT);
+    LazyLock::force(&spddecode::CAT);
+    gst::Element::register(
+        Some(plugin),
+        "mdcmerge",
+        gst::Rank::NONE,
+        MdcMerge::static_type(),
+    )?;
+    gst::Element::register(
+        Some(plugin),
+        "spddecode",
+        gst::Rank::NONE,
+        SpdDecode::static_type(),
+    )
+}

@@ -1,0 +1,38 @@
+//! The `stats` property, and the bus message that repeats it.
+
+use crate::scheme::time::{MILLISECOND, Nanos};
+use gst::glib;
+use gst::prelude::*;
+
+pub const DEFAULT_INTERVAL: u32 = 1000;
+
+pub fn specs(blurb: &str) -> [glib::ParamSpec; 2] {
+    [
+        glib::ParamSpecBoxed::builder::<gst::Structure>("stats").nick("Statistics").blurb(blurb).read_only().build(),
+        glib::ParamSpecUInt::builder("stats-interval")
+            .nick("Statistics interval")
+            .blurb("Milliseconds of audio between element messages that hold the statistics. One more follows the end of the stream (0 = none)")
+            .default_value(DEFAULT_INTERVAL)
+            .mutable_playing()
+            .build(),
+    ]
+}
+
+/// Says when the next message is due.
+#[derive(Debug, Default)]
+pub struct Ticker(Nanos);
+
+impl Ticker {
+    pub fn tick(&mut self, passed: Nanos, interval: u32) -> bool {
+        let interval = Nanos::from(interval) * MILLISECOND;
+        self.0 += passed;
+        let due = self.0 >= interval;
+        self.0 %= interval.max(1);
+        due && interval > 0
+    }
+}
+
+pub fn post(element: &impl IsA<gst::Element>, stats: gst::Structure) {
+    let element = element.as_ref();
+    let _ = element.post_message(gst::message::Element::builder(stats).src(element).build());
+}
