@@ -1,28 +1,103 @@
 //! Finds the model of a block. Only the encoder runs this, so it may use floats.
 
-use super::model::{self, MAX_BLOCK, MAX_LAG, MIN_LAG, Model, ORDER, PITCH_STEPS, Pitch};
-use super::predictor::{PAST, Track};
+use super::model::{self, MAX_BLOCK, Model, ORDER, Pitch, blocks};
+use super::pitch::PitchFit;
+use super::predictor::{Filter, PAST, Predictor, Track};
 use super::tables::REFLECTION_PRIORS;
-use crate::dsp::vector::{argmax, correlate, dot_inline as dot};
+use crate::codec::g711::Law;
+use crate::dsp::vector::dot_inline as dot;
 use multiversion::multiversion;
 
-/// About what a pitch costs to send, less what it tells of the errors' sizes.
-const PITCH_BITS: f32 = 10.0;
-const INDEX_PULL: f32 = 1.0;
 const STAGE_BITS: f32 = 1.5;
 
-/// A block's envelope, and what it leaves unpredicted.
-#[derive(Clone)]
-pub struct Envelope {
+/// What all the copies of a block are coded from.
+pub struct Analysis {
     pub model: Model,
-    /// The mean square of the residual at each order.
-    pub powers: [f32; ORDER + 1],
+    pub filter: Filter,
+    /// The prediction of each sample of the exact copy.
+    pub guesses: [i32; MAX_BLOCK],
+    /// The mean magnitude of their errors.
+    pub mean_error: f32,
+    /// The base-2 logarithms of the root mean square error, without the pitch and with it.
+    pub residual_size: f32,
+    pub error_size: f32,
+    residual: [f32; MAX_BLOCK],
+    /// Samples of the frame before this block.
+    before: usize,
+    fit: PitchFit,
+}
+
+/// Replaces `analyses` with one for each block of a frame.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
+    analyses.clear();
+    let mut predictor = Predictor::new();
+    for block in blocks(codes.len()) {
+        let length = block.len();
+        let mut samples = [0; MAX_BLOCK];
+        for (sample, &code) in samples.iter_mut().zip(&codes[block]) {
+            *sample = law.decode(code);
+        }
+        let samples = &samples[..length];
+        let mut model = envelope(samples);
+        let mut filter = Filter::new(&model);
+        let mut guesses = [0; MAX_BLOCK];
+        predictor.learn_block(&filter, samples, &mut guesses);
+
+        let track = to_float(&predictor.residual);
+        let fit = PitchFit::search(&track, length, predictor.before);
+        model.pitch = fit.if_worthwhile(length, 0.0);
+        filter.set_pitch(model.pitch);
+        let mut sum = 0;
+        for (at, (guess, &sample)) in guesses.iter_mut().zip(samples).enumerate() {
+            *guess += filter.periodic(&predictor.residual, at);
+            sum += filter.settle(
+                predictor.before + at,
+                (i32::from(sample) - *guess).abs().min(65535),
+            );
+        }
+        analyses.push(Analysis {
+            model,
+            filter,
+            guesses,
+            mean_error: sum as f32 / length as f32,
+            residual_size: 0.5 * fit.without.log2(),
+            error_size: 0.5 * fit.with.log2(),
+            residual: std::array::from_fn(|at| track[PAST + at]),
+            before: predictor.before,
+            fit,
+        });
+        predictor.advance(length);
+    }
+}
+
+#[inline(always)]
+fn to_float(track: &Track<i32>) -> Track<f32> {
+    let mut floats = [0.0; _];
+    for (float, &value) in floats.iter_mut().zip(track) {
+        *float = value as f32;
+    }
+    floats
+}
+
+impl Analysis {
+    /// The pitch for a lossy copy of the block, with noise of that power, after those samples.
+    #[inline(always)]
+    pub fn pitch_after(&self, predictor: &Predictor, length: usize, noise: f32) -> Option<Pitch> {
+        if predictor.before == 0 || self.before > 0 {
+            return self.fit.if_worthwhile(length, noise);
+        }
+        // A lead-in gives the frame a past, which the exact copy did not have.
+        let mut track = to_float(&predictor.residual);
+        track[PAST..].copy_from_slice(&self.residual);
+        PitchFit::search(&track, length, predictor.before).if_worthwhile(length, noise)
+    }
 }
 
 /// Burg's method (J. P. Burg, "Maximum entropy spectral analysis"), with each coefficient
 /// quantised before the next is found, so that later stages make up for the rounding.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn envelope(block: &[i16]) -> Envelope {
+fn envelope(block: &[i16]) -> Model {
     let length = block.len();
     // Each stage is a sample shorter. Zeros keep the loops at whole vectors.
     let padded = length.next_multiple_of(8);
@@ -31,10 +106,9 @@ pub fn envelope(block: &[i16]) -> Envelope {
         *value = f32::from(sample);
     }
     let mut backward = forward;
-    let mut envelope = Envelope {
-        model: Model::default(),
-        powers: [dot(&forward[..padded], &forward) / length as f32 + 1.0; ORDER + 1],
-    };
+    let mut model = Model::default();
+    // The error's power and the coefficients' bits so far, and the fewest bits in all of any order.
+    let (mut power, mut side, mut least) = (1.0f32, 0.0, 0.0);
     for stage in 0..ORDER {
         backward[length - 1 - stage] = 0.0;
         let (forward, backward) = (&mut forward[stage + 1..][..padded], &mut backward[..padded]);
@@ -45,7 +119,7 @@ pub fn envelope(block: &[i16]) -> Envelope {
         let above = model::position(stage, best).ceil() as i32;
         let value = |index: i32| model::reflection(stage, index) as f32 / 32768.0;
         let worth = 0.72 * length as f32 / loss(best);
-        let cost = |index: i32| worth * loss(value(index)) + INDEX_PULL * index_bits(stage, index);
+        let cost = |index: i32| worth * loss(value(index)) + index_bits(stage, index);
         let index = if cost(below) < cost(above) {
             below
         } else {
@@ -55,11 +129,17 @@ pub fn envelope(block: &[i16]) -> Envelope {
         for (f, b) in forward.iter_mut().zip(backward) {
             (*f, *b) = (*f - k * *b, *b - k * *f);
         }
-        envelope.model.indices[stage] = index;
-        envelope.powers[stage + 1] = envelope.powers[stage] * loss(k);
+        model.indices[stage] = index;
+        power *= loss(k);
+        side += STAGE_BITS + index_bits(stage, index);
+        if stage % 2 == 1 {
+            let bits = side + 0.5 * length as f32 * power.log2();
+            if bits < least {
+                (model.order, least) = (stage + 1, bits);
+            }
+        }
     }
-    envelope.model.order = envelope.best_order(length, 0.0);
-    envelope
+    model
 }
 
 /// About how many bits more an index takes than the likeliest one.
@@ -68,64 +148,4 @@ fn index_bits(stage: usize, index: i32) -> f32 {
     let (mean, scale) = REFLECTION_PRIORS[stage];
     let deviation = (16 * index - mean) as f32 / scale as f32;
     0.72 * deviation * deviation / (1.0 + deviation * deviation / 16.0)
-}
-
-impl Envelope {
-    /// The order that takes the fewest bits for a block with that much noise in it.
-    pub fn best_order(&self, length: usize, noise: f32) -> usize {
-        let (mut best, mut least, mut side) = (0, f32::INFINITY, 0.0);
-        for order in (0..=ORDER).step_by(2) {
-            for stage in order.saturating_sub(2)..order {
-                side += STAGE_BITS + index_bits(stage, self.model.indices[stage]);
-            }
-            let bits = side + 0.5 * length as f32 * (self.powers[order] + noise).log2();
-            if bits < least {
-                (best, least) = (order, bits);
-            }
-        }
-        best
-    }
-}
-
-/// The pitch of a block's residual, if it is worth sending, and the residual's mean square with it.
-/// The past in `residual` is zero where there is none.
-#[multiversion(targets("x86_64+avx2+fma"))]
-pub fn pitch(residual: &Track<f32>, length: usize, noise: f32) -> (Option<Pitch>, f32) {
-    const LAGS: usize = MAX_LAG - MIN_LAG + 1;
-    let block = &residual[PAST..PAST + length];
-    // Index `shift` is for the lag `PAST - shift`.
-    let mut correlations = [0.0; LAGS + 2];
-    correlate(block, &residual[1..], &mut correlations[1..=LAGS]);
-    let mut energies = [0.0; LAGS + 2];
-    let total = dot(block, block) + length as f32 * (noise + 1.0);
-    let mut running = dot(&residual[..length], residual) + 0.02 * total;
-    for (shift, energy) in energies.iter_mut().enumerate() {
-        *energy = running.max(0.02 * total);
-        running += residual[shift + length].powi(2) - residual[shift].powi(2);
-    }
-    let gains: [f32; LAGS + 2] =
-        std::array::from_fn(|shift| correlations[shift].max(0.0).powi(2) / energies[shift]);
-    let scores: [f32; LAGS] = std::array::from_fn(|n| gains[n] + 1.1 * gains[n + 1] + gains[n + 2]);
-    let first = argmax(&scores);
-    let mut left = total;
-    let taps = [first, first + 1, first + 2].map(|shift| {
-        let (correlation, energy) = (correlations[shift], energies[shift]);
-        let steps = PITCH_STEPS as f32;
-        let tap = (correlation / energy * steps).round().clamp(-steps, steps);
-        left -= tap / steps * (2.0 * correlation - tap / steps * energy);
-        tap as i32
-    });
-    let left = left.max(0.05 * total);
-    if 0.5 * length as f32 * (total / left).log2() > PITCH_BITS {
-        let lag = PAST - 1 - first;
-        (Some(Pitch { lag, taps }), left / length as f32)
-    } else {
-        (None, total / length as f32)
-    }
-}
-
-impl Envelope {
-    pub fn residual_power(&self) -> f32 {
-        self.powers[self.model.order] + 1.0
-    }
 }

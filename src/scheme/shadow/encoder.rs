@@ -1,6 +1,6 @@
 //! Codes each frame once exactly, and its shadows with the bytes that are left.
 
-use super::analysis::{self, Envelope};
+use super::analysis::{self, Analysis};
 use super::exact::{self, Codes};
 use super::kind::{Kind, VERBATIM};
 use super::lossy::Quantizer;
@@ -12,15 +12,16 @@ use crate::scheme::{Encoder, Input};
 
 /// The quality of a lead-in against that of its shadow, in bits a sample.
 const LEAD_IN: f32 = -1.3;
-const LEAD_FACTORS: usize = 0;
+const LEAD_FACTORS: usize = 2;
 
 #[derive(Default)]
 struct Frame {
     samples: Vec<i16>,
-    envelopes: Vec<Envelope>,
+    analyses: Vec<Analysis>,
 }
 
 pub struct ShadowEncoder {
+    law: Law,
     codes: Codes,
     rate: RateControl,
     frame: Frame,
@@ -30,6 +31,7 @@ pub struct ShadowEncoder {
 impl ShadowEncoder {
     pub fn new(law: Law, frame_size: usize) -> Self {
         Self {
+            law,
             codes: Codes::new(law),
             rate: RateControl::new(frame_size),
             frame: Frame::default(),
@@ -39,7 +41,7 @@ impl ShadowEncoder {
 
     fn write_exact(&self, codes: &[u8], out: &mut Vec<u8>) {
         let mut writer = Kind::Exact.writer(out);
-        exact::write(&mut writer, &self.codes, codes, &self.frame.envelopes);
+        exact::write(&mut writer, &self.codes, codes, &self.frame.analyses);
         writer.finish();
         if out.len() > codes.len() {
             out.clear();
@@ -61,7 +63,7 @@ impl ShadowEncoder {
         for _ in 0..3 {
             let expected: f32 = frames
                 .iter()
-                .map(|(frame, offset)| rate::bytes(&frame.envelopes, frame_size, quality + offset))
+                .map(|(frame, offset)| rate::bytes(&frame.analyses, frame_size, quality + offset))
                 .sum();
             quality -= (expected - allowance.limit as f32).max(0.0) / per_bit;
         }
@@ -69,9 +71,9 @@ impl ShadowEncoder {
             let mut writer = kind.writer(out);
             let mut quantizer = Quantizer::new();
             for (frame, offset) in frames {
-                for (block, envelope) in blocks(frame_size).zip(&frame.envelopes) {
-                    let step = rate::step(envelope, quality + offset);
-                    quantizer.write(&mut writer, &frame.samples[block], envelope, step);
+                for (block, analysis) in blocks(frame_size).zip(&frame.analyses) {
+                    let step = rate::step(analysis, quality + offset);
+                    quantizer.write(&mut writer, &frame.samples[block], analysis, step);
                 }
             }
             writer.finish();
@@ -91,10 +93,7 @@ impl Encoder for ShadowEncoder {
         };
         std::mem::swap(&mut self.frame, &mut self.previous);
         input.samples.clone_into(&mut self.frame.samples);
-        self.frame.envelopes.clear();
-        let envelopes =
-            blocks(input.samples.len()).map(|block| analysis::envelope(&input.samples[block]));
-        self.frame.envelopes.extend(envelopes);
+        analysis::analyse(self.law, input.codes, &mut self.frame.analyses);
         self.write_exact(input.codes, exact);
 
         let led_in = mode.factor <= LEAD_FACTORS && !self.previous.samples.is_empty();
@@ -102,7 +101,7 @@ impl Encoder for ShadowEncoder {
         let (taken, shadows) = (exact.len() + input.overhead, mode.factor - 1);
         let allowance = self
             .rate
-            .allow(&self.frame.envelopes, taken, shadows, offsets);
+            .allow(&self.frame.analyses, taken, shadows, offsets);
         self.write_shadow(allowance, led_in, shadow);
         for other in others {
             other.clone_from(shadow);

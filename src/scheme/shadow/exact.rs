@@ -1,15 +1,20 @@
 //! The exact copy: G.711 codes, each range coded with the probability that the predicted
 //! distribution gives to its decision interval.
 
-use super::analysis::{self, Envelope};
+use super::analysis::Analysis;
 use super::bell::{Alphabet, Bell, FRACTION};
 use super::model::{MAX_BLOCK, Model, blocks};
-use super::predictor::{Filter, PAST, Predictor, Spread, Track, magnitude};
+use super::predictor::{Filter, Predictor};
+use super::spread::{Mix, Spread, magnitude};
 use crate::codec::g711::Law;
 use crate::dsp::range::{Reader, Writer};
 use crate::scheme::set::Audio;
 use multiversion::multiversion;
 
+const E_LEVEL: u32 = 26;
+const E_RECENT: u32 = 32;
+const E_PERIOD: u32 = 14;
+const E_RATE: u32 = 10;
 const LEVELS: u32 = 28;
 const MU_NEGATIVE_ZERO: u8 = 0x7f;
 
@@ -79,51 +84,39 @@ impl Alphabet for Intervals<'_> {
     }
 }
 
-/// Writes a frame, given the envelope of each of its blocks.
+/// Writes a frame, given the analysis of each of its blocks.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], envelopes: &[Envelope]) {
+pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], analyses: &[Analysis]) {
     let law = alphabet.law;
     let two_zeros = law == Law::Mu && codes.contains(&MU_NEGATIVE_ZERO);
     if law == Law::Mu {
         writer.put_uniform(two_zeros.into(), 2);
     }
     let intervals = alphabet.intervals(two_zeros);
-    let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
-    for (block, envelope) in blocks(codes.len()).zip(envelopes) {
-        let codes = &codes[block];
-        let length = codes.len();
-        let mut model = envelope.model;
-        let mut filter = Filter::new(&model);
-        for (sample, &code) in predictor.samples[PAST..].iter_mut().zip(codes) {
-            *sample = law.decode(code);
-        }
-        for at in 0..length {
-            let guess = predictor.guess(&filter, at);
-            predictor.learn(&filter, at, guess, predictor.samples[PAST + at]);
-        }
-        let residual: Track<f32> = predictor.residual.map(|value| value as f32);
-        model.pitch = analysis::pitch(&residual, length, 0.0).0;
-        filter.set_pitch(&model);
-
-        let mut guesses = [0; MAX_BLOCK];
-        let mut sum = 0;
-        for (at, guess) in guesses[..length].iter_mut().enumerate() {
-            *guess = predictor.guess(&filter, at).value;
-            let error = i32::from(predictor.samples[PAST + at]) - *guess;
-            sum += filter.settle(predictor.before + at, error.abs());
-        }
-        let level = (2.0 * (sum as f32 / length as f32).log2()).round() as u32;
-        let level = level.min(LEVELS - 1);
+    let mut spread = Spread::new(Mix {
+        level: E_LEVEL,
+        recent: E_RECENT,
+        period: E_PERIOD,
+        rate: E_RATE,
+    });
+    for (block, analysis) in blocks(codes.len()).zip(analyses) {
+        let Analysis {
+            model,
+            filter,
+            guesses,
+            mean_error,
+            ..
+        } = analysis;
+        let level = ((2.0 * mean_error.log2() + 0.5) as u32).min(LEVELS - 1);
         model.write(writer);
         writer.put_uniform(level, LEVELS);
-        spread.start(magnitude(2 * level));
-        for (at, (&code, guess)) in codes.iter().zip(guesses).enumerate() {
-            let bell = Bell::new(guess << FRACTION, spread.scale(&filter, at));
+        spread.start(magnitude(2 * level), 0);
+        for (at, (&code, guess)) in codes[block.clone()].iter().zip(guesses).enumerate() {
+            let bell = Bell::new(guess << FRACTION, spread.scale(filter, at));
             bell.write(writer, &intervals, symbol(law, code));
-            spread.learn(&filter, at, i32::from(predictor.samples[PAST + at]) - guess);
+            spread.learn(filter, at, i32::from(law.decode(code)) - guess);
         }
-        predictor.advance(length);
-        spread.advance(length);
+        spread.advance(block.len());
     }
 }
 
@@ -132,10 +125,18 @@ pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], envelopes: &[E
 pub fn read(reader: &mut Reader, alphabet: &Codes, frame_size: usize, out: &mut Audio) {
     let law = alphabet.law;
     let intervals = alphabet.intervals(law == Law::Mu && reader.get_uniform(2) == 1);
-    let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
+    let (mut predictor, mut spread) = (
+        Predictor::new(),
+        Spread::new(Mix {
+            level: E_LEVEL,
+            recent: E_RECENT,
+            period: E_PERIOD,
+            rate: E_RATE,
+        }),
+    );
     for block in blocks(frame_size) {
         let filter = Filter::new(&Model::read(reader));
-        spread.start(magnitude(2 * reader.get_uniform(LEVELS)));
+        spread.start(magnitude(2 * reader.get_uniform(LEVELS)), 0);
         let mut codes = [0; MAX_BLOCK];
         let codes = &mut codes[..block.len()];
         for (at, slot) in codes.iter_mut().enumerate() {

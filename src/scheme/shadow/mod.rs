@@ -11,8 +11,10 @@ mod exact;
 mod kind;
 mod lossy;
 pub mod model;
+mod pitch;
 mod predictor;
 mod rate;
+mod spread;
 mod tables;
 
 use super::format::{Codec, Format, Unsupported};

@@ -16,8 +16,19 @@ pub const PITCH_STEPS: i32 = 6;
 
 /// The quantiser step of each reflection coefficient, in 256ths of the companded range.
 const STRIDES: [i32; ORDER] = [
-    12, 15, 21, 21, 25, 25, 25, 25, 28, 28, 28, 28, 28, 28, 28, 28,
+    17, 21, 25, 25, 31, 31, 31, 31, 36, 36, 36, 36, 36, 36, 36, 36,
 ];
+
+/// √(1 - k²) in Q15, for each magnitude of the companded coefficient.
+static COSINES: [u16; 256] = {
+    let mut table = [0; 256];
+    let mut companded = 0;
+    while companded < 256 {
+        table[companded as usize] = ((1 << 30) - expand(companded).pow(2)).isqrt() as u16;
+        companded += 1;
+    }
+    table
+};
 
 /// Cuts a frame into the fewest blocks of nearly equal length.
 pub fn blocks(frame_size: usize) -> impl Iterator<Item = Range<usize>> {
@@ -49,8 +60,16 @@ fn limit(stage: usize) -> i32 {
 /// The reflection coefficient of an index, in Q15. The steps shrink towards ±1, where an error
 /// costs most.
 pub fn reflection(stage: usize, index: i32) -> i32 {
-    let companded = index * STRIDES[stage];
+    expand(index * STRIDES[stage])
+}
+
+const fn expand(companded: i32) -> i32 {
     companded * (512 - companded.abs()) / 2
+}
+
+/// The share of the error's size that a stage leaves, in Q15.
+pub fn cosine(stage: usize, index: i32) -> i32 {
+    COSINES[(index * STRIDES[stage]).unsigned_abs() as usize].into()
 }
 
 /// Where a reflection coefficient lies among the indices.

@@ -1,23 +1,16 @@
-//! Predicts each sample of a copy, and how far off that will be, from the samples before it.
+//! Predicts each sample of a copy from the samples before it.
 //!
 //! Encoder and decoder run this alike, in integers. Nothing comes from outside the copy: at its
 //! start the order of prediction rises by one with each sample.
 
-use super::bell::FRACTION;
-use super::model::{MAX_BLOCK, MAX_LAG, Model, ORDER, PITCH_STEPS, reflection};
+use super::model::{MAX_BLOCK, MAX_LAG, Model, ORDER, PITCH_STEPS, Pitch, cosine, reflection};
 
 /// How much of the blocks before is kept.
 pub const PAST: usize = MAX_LAG + 1;
 /// Fractional bits of the filter's taps.
 pub const TAP_BITS: u32 = 11;
+const ROUNDING: i32 = 1 << (TAP_BITS - 1);
 const UNITY: i32 = 1 << 15;
-
-/// The shares, in 64ths, that make up the expected error.
-const LEVEL_SHARE: u32 = 26;
-const RECENT_SHARE: u32 = 32;
-const PERIOD_SHARE: u32 = 14;
-/// The weight of the newest error in the recent ones, in 64ths.
-const RECENT_RATE: u32 = 10;
 
 /// One value for each sample of a block, which starts at `PAST`.
 pub type Track<T> = [T; PAST + MAX_BLOCK];
@@ -27,15 +20,51 @@ pub fn advance<T: Copy>(track: &mut Track<T>, length: usize) {
     track.copy_within(length..length + PAST, 0);
 }
 
+/// The taps of a filter on past samples, the oldest sample's first.
+///
+/// A processor stalls when it loads a vector over samples that it has only just stored. So the
+/// newest two are multiplied apart, and two zeros in front make the others a whole vector.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Taps([i16; 2 + ORDER]);
+
+impl Taps {
+    /// `tap` gives the one for each delay from 1 on.
+    #[inline(always)]
+    pub fn new(tap: impl Fn(usize) -> i16) -> Self {
+        let mut taps = Self::default();
+        for delay in 1..=ORDER {
+            taps.0[2 + ORDER - delay] = tap(delay);
+        }
+        taps
+    }
+
+    #[inline(always)]
+    pub fn at(&self, delay: usize) -> i16 {
+        self.0[2 + ORDER - delay]
+    }
+
+    /// The output for a sample of the block.
+    #[inline(always)]
+    pub fn apply(&self, track: &Track<i16>, at: usize) -> i32 {
+        let past = &track[PAST + at - self.0.len()..][..self.0.len()];
+        let product = |index: usize| i32::from(self.0[index]) * i32::from(past[index]);
+        let older = (0..ORDER).map(product).fold(ROUNDING, i32::wrapping_add);
+        // The barrier keeps the optimiser from gathering all the products into vectors.
+        let older = std::hint::black_box(older).wrapping_add(product(ORDER));
+        older.wrapping_add(product(ORDER + 1)) >> TAP_BITS
+    }
+}
+
 /// A model in the form in which it is applied.
 #[derive(Debug, Clone)]
 pub struct Filter {
-    /// The taps of each order, the oldest sample's first.
-    taps: [[i16; ORDER]; ORDER + 1],
+    /// The taps of each order.
+    taps: [Taps; ORDER + 1],
     /// The error at the full order over that at each order, in Q15.
     shares: [i32; ORDER + 1],
     order: usize,
-    lag: usize,
+    /// 0 without a pitch.
+    pub lag: usize,
     /// In Q8.
     pitch_taps: [i32; 3],
 }
@@ -44,7 +73,7 @@ impl Filter {
     #[inline(always)]
     pub fn new(model: &Model) -> Self {
         let mut filter = Self {
-            taps: [[0; ORDER]; ORDER + 1],
+            taps: [Taps::default(); ORDER + 1],
             shares: [UNITY; ORDER + 1],
             order: model.order,
             lag: 0,
@@ -59,36 +88,37 @@ impl Filter {
                 *tap -= ((i64::from(k) * i64::from(mirrored)) >> 15) as i32;
             }
             direct[stage] = k;
-            for (tap, fine) in filter.taps[stage + 1].iter_mut().rev().zip(direct) {
-                *tap = ((fine + 8) >> (15 - TAP_BITS)).clamp(-32767, 32767) as i16;
-            }
+            let coarse = |fine: i32| ((fine + 8) >> (15 - TAP_BITS)).clamp(-32767, 32767) as i16;
+            filter.taps[stage + 1] = Taps::new(|delay| coarse(direct[delay - 1]));
         }
         for stage in (0..model.order).rev() {
-            let k = reflection(stage, model.indices[stage]);
-            let cosine = ((UNITY * UNITY - k * k) as u32).isqrt() as i32;
+            let cosine = cosine(stage, model.indices[stage]);
             filter.shares[stage] = ((filter.shares[stage + 1] * cosine) >> 15).max(16);
         }
-        filter.set_pitch(model);
+        filter.set_pitch(model.pitch);
         filter
     }
 
-    /// Takes the pitch of a model that has the same envelope.
-    pub fn set_pitch(&mut self, model: &Model) {
-        (self.lag, self.pitch_taps) = match model.pitch {
+    #[inline(always)]
+    pub fn set_pitch(&mut self, pitch: Option<Pitch>) {
+        (self.lag, self.pitch_taps) = match pitch {
             Some(pitch) => (pitch.lag, pitch.taps.map(|tap| tap * (256 / PITCH_STEPS))),
             None => (0, [0; 3]),
         };
     }
 
-    /// The taps of the full order, the oldest sample's first.
-    pub fn taps(&self) -> &[i16; ORDER] {
-        &self.taps[self.order]
+    /// The taps for a sample that has `known` others before it.
+    #[inline(always)]
+    pub fn taps(&self, known: usize) -> &Taps {
+        &self.taps[known.min(self.order).min(ORDER)]
     }
 
-    /// The order for the sample that has `known` others before it.
+    /// What the pitch predicts for a sample of the block from the period before it.
     #[inline(always)]
-    fn order_after(&self, known: usize) -> usize {
-        known.min(self.order)
+    pub fn periodic(&self, track: &Track<i32>, at: usize) -> i32 {
+        let period = &track[PAST + at - self.lag - 1..][..3];
+        let [early, middle, late] = self.pitch_taps;
+        (early * period[0] + middle * period[1] + late * period[2] + 128) >> 8
     }
 
     /// Brings an error at the start of a copy to the size that it would have at the full order.
@@ -100,11 +130,26 @@ impl Filter {
             error
         }
     }
+
+    /// The inverse of [`Filter::settle`], for the scale of a distribution.
+    #[inline(always)]
+    pub fn unsettle(&self, known: usize, scale: u32) -> u32 {
+        if known < self.order {
+            ((u64::from(scale) << 15) / self.shares[known] as u64).min(1 << 20) as u32
+        } else {
+            scale
+        }
+    }
+}
+
+#[inline(always)]
+pub fn saturate(value: i32) -> i32 {
+    value.clamp(i16::MIN.into(), i16::MAX.into())
 }
 
 /// The samples of a copy so far.
 pub struct Predictor {
-    pub samples: Track<i16>,
+    samples: Track<i16>,
     /// What the envelope alone did not predict.
     pub residual: Track<i32>,
     /// Samples in the blocks before this one.
@@ -130,23 +175,10 @@ impl Predictor {
 
     #[inline(always)]
     pub fn guess(&self, filter: &Filter, at: usize) -> Guess {
-        let taps = &filter.taps[filter.order_after(self.before + at)];
-        let past = &self.samples[PAST + at - ORDER..][..ORDER];
-        let mut sum: i32 = 1 << (TAP_BITS - 1);
-        for (&tap, &sample) in taps.iter().zip(past) {
-            sum = sum.wrapping_add(i32::from(tap) * i32::from(sample));
-        }
-        let envelope = (sum >> TAP_BITS).clamp(-32768, 32767);
-        let mut periodic = 128;
-        if filter.lag != 0 {
-            let period = &self.residual[PAST + at - filter.lag - 1..][..3];
-            for (tap, residual) in filter.pitch_taps.iter().zip(period) {
-                periodic += tap * residual;
-            }
-        }
+        let envelope = saturate(filter.taps(self.before + at).apply(&self.samples, at));
         Guess {
             envelope,
-            value: (envelope + (periodic >> 8)).clamp(-32768, 32767),
+            value: envelope + filter.periodic(&self.residual, at),
         }
     }
 
@@ -155,6 +187,34 @@ impl Predictor {
         self.samples[PAST + at] = sample;
         let residual = i32::from(sample) - guess.envelope;
         self.residual[PAST + at] = filter.settle(self.before + at, residual);
+    }
+
+    /// Learns a whole block at once, which is faster, and gives the envelope's part of each guess.
+    #[inline(always)]
+    pub fn learn_block(&mut self, filter: &Filter, block: &[i16], guesses: &mut [i32; MAX_BLOCK]) {
+        const RUN: usize = 16;
+        self.samples[PAST..][..block.len()].copy_from_slice(block);
+        let taps = filter.taps(ORDER);
+        let runs = guesses.as_chunks_mut::<RUN>().0.iter_mut();
+        for (sums, start) in runs.zip((0..block.len()).step_by(RUN)) {
+            let past = &self.samples[PAST + start - ORDER..][..ORDER + RUN];
+            *sums = [ROUNDING; RUN];
+            for delay in 1..=ORDER {
+                for (sum, &sample) in sums.iter_mut().zip(&past[ORDER - delay..][..RUN]) {
+                    *sum = sum.wrapping_add(i32::from(taps.at(delay)) * i32::from(sample));
+                }
+            }
+        }
+        let residual = &mut self.residual[PAST..];
+        for ((guess, residual), &sample) in guesses.iter_mut().zip(residual).zip(block) {
+            *guess = saturate(*guess >> TAP_BITS);
+            *residual = i32::from(sample) - *guess;
+        }
+        for at in 0..filter.order.saturating_sub(self.before) {
+            let guess = self.guess(filter, at);
+            guesses[at] = guess.envelope;
+            self.learn(filter, at, guess, block[at]);
+        }
     }
 
     pub fn block(&self, length: usize) -> &[i16] {
@@ -166,66 +226,4 @@ impl Predictor {
         advance(&mut self.residual, length);
         self.before += length;
     }
-}
-
-/// Follows the size of the prediction error, in sixteenths.
-pub struct Spread {
-    errors: Track<u32>,
-    before: usize,
-    level: u32,
-    recent: u32,
-}
-
-impl Spread {
-    #[inline(always)]
-    pub fn new() -> Self {
-        Self {
-            errors: [0; _],
-            before: 0,
-            level: 0,
-            recent: 0,
-        }
-    }
-
-    /// Starts a block whose mean error is about `level`.
-    #[inline(always)]
-    pub fn start(&mut self, level: u32) {
-        (self.level, self.recent) = (level, level);
-    }
-
-    #[inline(always)]
-    pub fn scale(&self, filter: &Filter, at: usize) -> u32 {
-        let known = self.before + at;
-        let period = if filter.lag != 0 && known > filter.lag {
-            let errors = &self.errors[PAST + at - filter.lag - 1..][..3];
-            (errors[0] + errors[1] + errors[2]) * 85 / 256
-        } else {
-            self.recent
-        };
-        let scale =
-            (LEVEL_SHARE * self.level + RECENT_SHARE * self.recent + PERIOD_SHARE * period) / 64;
-        if known < filter.order {
-            ((u64::from(scale) << 15) / filter.shares[known] as u64).min(1 << 20) as u32
-        } else {
-            scale
-        }
-    }
-
-    /// Takes an error, in whole samples.
-    #[inline(always)]
-    pub fn learn(&mut self, filter: &Filter, at: usize, error: i32) {
-        let size = (filter.settle(self.before + at, error.abs().min(65535)) as u32) << FRACTION;
-        self.errors[PAST + at] = size;
-        self.recent = (self.recent * (64 - RECENT_RATE) + size * RECENT_RATE) / 64;
-    }
-
-    pub fn advance(&mut self, length: usize) {
-        advance(&mut self.errors, length);
-        self.before += length;
-    }
-}
-
-/// 2 to the power of a quarter of the index, in sixteenths.
-pub fn magnitude(index: u32) -> u32 {
-    [16, 19, 23, 27][index as usize % 4] << (index / 4)
 }

@@ -6,16 +6,18 @@
 //! up. The savings are never overdrawn while the input compresses, so a stream is within the rate
 //! wherever it ends.
 
-use super::analysis::Envelope;
+use super::analysis::Analysis;
+use crate::dsp::vector::dot;
 
 /// How many blocks are remembered.
 const MEMORY: usize = 256;
 /// How far the step follows the residual and the signal, as exponents.
-const FOLLOWS_RESIDUAL: f32 = 0.5;
-const FOLLOWS_SIGNAL: f32 = 0.1;
+const FOLLOWS_RESIDUAL: f32 = 0.55;
+const FOLLOWS_SIGNAL: f32 = 0.0;
 /// The bits of a sample when the step equals the residual's root mean square.
 const BITS_AT_UNITY: f32 = 1.9;
 /// Rounds the corner at which a block's bits run out.
+const MAX_STEP: f32 = 2.0;
 const KNEE: f32 = 0.5;
 /// The bytes of a block's model, step and level.
 const SIDE_BYTES: f32 = 6.0;
@@ -30,14 +32,13 @@ const START_DEMAND: f32 = 3.5;
 const START_BLOCKS: usize = 20;
 
 /// The base-2 logarithm of the step at quality 0.
-fn base_step(envelope: &Envelope) -> f32 {
-    0.5 * (FOLLOWS_RESIDUAL * envelope.residual_power().log2()
-        + FOLLOWS_SIGNAL * envelope.powers[0].log2())
+fn base_step(analysis: &Analysis) -> f32 {
+    FOLLOWS_RESIDUAL * analysis.residual_size + FOLLOWS_SIGNAL * analysis.error_size
 }
 
 /// The bits of a sample at quality 0, were there no floor at none.
-fn demand(envelope: &Envelope) -> f32 {
-    0.5 * envelope.residual_power().log2() - base_step(envelope) + BITS_AT_UNITY
+fn demand(analysis: &Analysis) -> f32 {
+    analysis.error_size - base_step(analysis) + BITS_AT_UNITY
 }
 
 /// The bits of a sample, and how they grow with the quality.
@@ -48,15 +49,15 @@ fn bits(demand: f32, quality: f32) -> (f32, f32) {
     (0.5 * (unbounded + root), 0.5 + 0.5 * unbounded / root)
 }
 
-pub fn step(envelope: &Envelope, quality: f32) -> f32 {
-    (base_step(envelope) - quality).exp2()
+pub fn step(analysis: &Analysis, quality: f32) -> f32 {
+    (base_step(analysis) - quality).min(analysis.residual_size + MAX_STEP)
 }
 
 /// About how many bytes a frame takes.
-pub fn bytes(envelopes: &[Envelope], frame_size: usize, quality: f32) -> f32 {
-    let per_bit = frame_size as f32 / (8 * envelopes.len()) as f32;
-    let block = |envelope| SIDE_BYTES + per_bit * bits(demand(envelope), quality).0;
-    envelopes.iter().map(block).sum()
+pub fn bytes(analyses: &[Analysis], frame_size: usize, quality: f32) -> f32 {
+    let per_bit = frame_size as f32 / (8 * analyses.len()) as f32;
+    let block = |analysis| SIDE_BYTES + per_bit * bits(demand(analysis), quality).0;
+    analyses.iter().map(block).sum()
 }
 
 /// What a frame's shadows may take.
@@ -95,15 +96,15 @@ impl RateControl {
     /// the audio once for each of `offsets`, which are added to the quality.
     pub fn allow(
         &mut self,
-        envelopes: &[Envelope],
+        analyses: &[Analysis],
         taken: usize,
         shadows: usize,
         offsets: &[f32],
     ) -> Allowance {
         let (frame, shadows) = (self.frame_size as f32, shadows as f32);
         let spare = frame - taken as f32;
-        for envelope in envelopes {
-            self.demands[self.blocks % MEMORY] = demand(envelope);
+        for analysis in analyses {
+            self.demands[self.blocks % MEMORY] = demand(analysis);
             self.blocks += 1;
             self.spare += (spare - self.spare) / self.blocks.min(MEMORY / 2) as f32;
         }
@@ -112,7 +113,7 @@ impl RateControl {
         self.savings = (self.savings + spare - put_by).clamp(-SAVINGS_GOAL, MAX_SAVINGS);
 
         let surplus = (self.savings - self.spare - SAVINGS_GOAL) * frame / HORIZON;
-        let side = SIDE_BYTES * (envelopes.len() * offsets.len()) as f32;
+        let side = SIDE_BYTES * (analyses.len() * offsets.len()) as f32;
         let goal = (8.0 * ((self.spare + surplus) / shadows - side) / frame).max(0.3);
         self.approach(goal, offsets);
 
@@ -128,12 +129,13 @@ impl RateControl {
     fn approach(&mut self, goal: f32, offsets: &[f32]) {
         let demands = &self.demands[..self.blocks.min(MEMORY)];
         let (mut excess, mut slope) = (-goal * demands.len() as f32, 1e-3);
+        let (mut costs, mut growths) = ([0.0; MEMORY], [0.0; MEMORY]);
         for offset in offsets {
-            for &demand in demands {
-                let (bits, growth) = bits(demand, self.quality + offset);
-                excess += bits;
-                slope += growth;
+            for ((cost, growth), &demand) in costs.iter_mut().zip(&mut growths).zip(demands) {
+                (*cost, *growth) = bits(demand, self.quality + offset);
             }
+            excess += dot(&costs, &[1.0; MEMORY]);
+            slope += dot(&growths, &[1.0; MEMORY]);
         }
         self.quality -= (excess / slope).clamp(-1.0, 1.0);
     }
