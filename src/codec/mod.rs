@@ -1,9 +1,11 @@
 //! Speech codecs. None does I/O, and each keeps all its state in one struct.
 
 pub mod adpcm;
+pub mod fs1016;
 pub mod g711;
 pub mod g7231;
 pub mod g729;
+pub mod melp;
 
 /// Samples a second of G.711 and of all four vocoders.
 pub const NARROWBAND_RATE: u32 = 8000;

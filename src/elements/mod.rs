@@ -3,12 +3,14 @@
 mod caps;
 mod enums;
 mod feedback;
+mod fs1016;
 mod g711plc;
 mod g7231;
 mod g729;
 mod losssim;
 mod mdcmerge;
 mod mdcsplit;
+mod melp;
 mod request;
 mod rtpmdcdepay;
 mod rtpmdcpay;
@@ -25,6 +27,8 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     enums::mark_as_plugin_api();
     g7231::register(plugin)?;
     g729::register(plugin)?;
+    fs1016::register(plugin)?;
+    melp::register(plugin)?;
     g711plc::register(plugin)?;
     losssim::register(plugin)?;
     mdcmerge::register(plugin)?;

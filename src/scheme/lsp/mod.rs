@@ -3,6 +3,7 @@
 //! descriptions, and its excitation is coded on longer subframes and repeated in each.
 
 mod decoder;
+mod fs1016;
 mod vocoder;
 
 use super::adapt::{Plan, Report};
@@ -27,8 +28,7 @@ const SAMPLES_PER_MS: usize = NARROWBAND_RATE as usize / 1000;
 const VOCODERS: &[(Codec, &Vocoder)] = &[
     // (Codec::G7231Mpmlq, &g7231::MPMLQ),
     // (Codec::G7231Acelp, &g7231::ACELP),
-
-    // (Codec::Fs1016, &fs1016::VOCODER),
+    (Codec::Fs1016, &fs1016::VOCODER),
     // (Codec::Melp, &melp::VOCODER),
 
     // (Codec::G729, &g729::VOCODER),

@@ -43,6 +43,15 @@ pub struct Next<'a> {
     pub lsp: Lsp,
 }
 
+impl Next<'_> {
+    /// How much of the way to `lsp` the period now asked for covers, for a codec with one vector at
+    /// the end of each period.
+    pub fn share(&self) -> f32 {
+        let first = self.set.arrived().next().map_or(0, |(which, _)| which.0);
+        1.0 / (self.gap + first + 2) as f32
+    }
+}
+
 /// Decodes sets that have at least one description, each of the right length. Any bits must decode.
 pub trait SetDecoder: Send {
     /// Puts the LSP vectors that arrived, at least one, at their places in time, and returns how
