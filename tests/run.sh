@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds, and runs every test. Arguments go to `cargo test`.
+set -euo pipefail
+# shellcheck source=pipelines/setup.sh
+source "$(dirname "$(readlink -f "$0")")/../pipelines/setup.sh"
+cd "$MDC_ROOT"
+
+# The peers that tests talk to, SRTP, and the tools of the test in network namespaces.
+install_packages "${MDC_PACKAGES[@]}" gstreamer1.0-plugins-bad ffmpeg iproute2 nftables
+need_cargo
+
+cargo build --locked
+cargo test --locked --no-fail-fast "$@"
