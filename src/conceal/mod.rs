@@ -4,6 +4,7 @@ mod appendix_i;
 mod burg;
 pub mod timeline;
 mod two_sided;
+pub mod vciit;
 pub mod waveform;
 
 /// What to play for a frame of which nothing arrived.

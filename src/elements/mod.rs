@@ -16,6 +16,7 @@ mod rtpmdcdepay;
 mod rtpmdcpay;
 mod stats;
 mod timebase;
+mod vciitconceal;
 mod vocoder;
 
 use gst::glib;
@@ -35,5 +36,6 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     mdcsplit::register(plugin)?;
     rtpmdcdepay::register(plugin)?;
     rtpmdcpay::register(plugin)?;
+    vciitconceal::register(plugin)?;
     Ok(())
 }

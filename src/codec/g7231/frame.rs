@@ -2,12 +2,11 @@
 
 use super::excitation::{Repeat, Subframe, TapTable};
 use super::layout::{ACELP_PULSES, Layout, MPMLQ_PULSES};
-use super::pulses::{Pulse, Pulses, combinations, rank, unrank};
+use super::pulses::{Pulse, Pulses, rank, unrank};
 use super::spectrum::LspIndex;
 use super::{BLOCK, GAIN_LEVELS, LAGS, Rate, SUBFRAMES};
 use crate::codec::Invalid;
 use bitstream_io::{BitRead, BitReader, BitWrite, BitWriter, LittleEndian};
-use std::io;
 
 /// Positions on the even or the odd grid.
 const GRID_SLOTS: usize = BLOCK / 2;
@@ -17,6 +16,8 @@ const RANK_LOW_BITS: [u32; SUBFRAMES] = [16, 14, 16, 14];
 const RANK_HIGH_WEIGHTS: [u32; SUBFRAMES] = [810, 90, 9, 1];
 /// The flag for a pulse train, in the combined gain of a short lag at 6.3 kb/s.
 const TRAIN_FLAG: u32 = 1 << 11;
+/// The pulses start in the high half of this byte, with their grids.
+const GRIDS_BYTE: usize = 11;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Frame {
@@ -46,12 +47,28 @@ pub fn frame_bytes(first: u8) -> usize {
 
 impl Frame {
     pub fn parse(bytes: &[u8]) -> Result<Self, Invalid> {
+        let mut frame = Self::parse_without_pulses(bytes)?;
+        if let Self::Speech(speech) = &mut frame {
+            let mut read = reader(&bytes[GRIDS_BYTE..]);
+            let _last_gain = read(4);
+            let grids = [(); SUBFRAMES].map(|()| read(1) as usize);
+            let pulses = match speech.rate {
+                Rate::Mpmlq => read_mpmlq(grids, &mut read),
+                Rate::Acelp => read_acelp(grids, &mut read),
+            };
+            for (subframe, pulses) in speech.subframes.iter_mut().zip(pulses) {
+                subframe.pulses = pulses;
+            }
+        }
+        Ok(frame)
+    }
+
+    /// Leaves out the pulses, which take most of the time and cannot be invalid.
+    pub fn parse_without_pulses(bytes: &[u8]) -> Result<Self, Invalid> {
         if bytes.first().map(|&first| frame_bytes(first)) != Some(bytes.len()) {
             return Err(Invalid("a G.723.1 frame is not as long as its type says"));
         }
-        let mut reader = BitReader::endian(bytes, LittleEndian);
-        // The length is right, so no read fails.
-        let mut read = |bits: u32| reader.read_var::<u32>(bits).unwrap_or_default();
+        let mut read = reader(bytes);
         let kind = read(2);
         if kind == 3 {
             return Ok(Self::Untransmitted);
@@ -66,21 +83,19 @@ impl Frame {
                 return Ok(Self::Sid { lsp, level });
             }
         };
-        let mut subframes = read_pitch_and_gains(rate, &mut read)?;
-        let grids = [(); SUBFRAMES].map(|()| read(1) as usize);
-        let pulses = match rate {
-            Rate::Mpmlq => read_mpmlq(grids, &mut read),
-            Rate::Acelp => read_acelp(grids, &mut read),
-        };
-        for (subframe, pulses) in subframes.iter_mut().zip(pulses) {
-            subframe.pulses = pulses;
-        }
+        let subframes = read_pitch_and_gains(rate, &mut read)?;
         Ok(Self::Speech(Speech {
             rate,
             lsp,
             subframes,
         }))
     }
+}
+
+/// Reads fields of a given width from a frame whose length has been checked.
+fn reader(bytes: &[u8]) -> impl FnMut(u32) -> u32 {
+    let mut reader = BitReader::endian(bytes, LittleEndian);
+    move |width| reader.read_var(width).unwrap_or_default()
 }
 
 fn read_pitch_and_gains(
@@ -155,75 +170,76 @@ fn read_acelp(grids: [usize; SUBFRAMES], read: &mut impl FnMut(u32) -> u32) -> [
 impl Speech {
     /// Appends the frame's 24 or 20 bytes.
     pub fn write(&self, out: &mut Vec<u8>) {
-        self.write_fields(&mut BitWriter::endian(out, LittleEndian))
-            .expect("every field fits its width");
-    }
-
-    fn write_fields(&self, bits: &mut impl BitWrite) -> io::Result<()> {
-        let mut write = |width: u32, value: usize| bits.write_var(width, value as u32);
-        write(2, usize::from(self.rate == Rate::Acelp))?;
-        for index in self.lsp.0.into_iter().rev() {
-            write(8, index.into())?;
-        }
-        for [even, odd] in self.subframes.as_chunks().0 {
-            write(7, even.lag - LAGS.start())?;
-            write(2, odd.lag + 1 - even.lag)?;
-        }
-        for subframe in &self.subframes {
-            let train = subframe.table == TapTable::Small && subframe.repeat.is_some();
-            let flag = usize::from(train) * TRAIN_FLAG as usize;
-            write(12, subframe.taps * GAIN_LEVELS + subframe.gain + flag)?;
-        }
+        let mut write = writer(out);
+        self.write_until_pulses(&mut write);
         let pulses = self.subframes.map(|subframe| subframe.pulses);
         for pulses in &pulses {
-            write(
-                1,
-                pulses.first().map_or(0, |pulse| pulse.position & 1).into(),
-            )?;
+            write(1, usize::from(pulses[0].position & 1));
         }
         match self.rate {
             Rate::Mpmlq => write_mpmlq(&pulses, &mut write),
             Rate::Acelp => write_acelp(&pulses, &mut write),
         }
     }
+
+    /// Appends the frame with the pulses of `other`, which is a frame of the same rate.
+    pub fn write_with_pulses_of(&self, other: &[u8], out: &mut Vec<u8>) {
+        let mut write = writer(out);
+        self.write_until_pulses(&mut write);
+        write(4, usize::from(other[GRIDS_BYTE] >> 4));
+        drop(write);
+        out.extend_from_slice(&other[GRIDS_BYTE + 1..]);
+    }
+
+    fn write_until_pulses(&self, write: &mut impl FnMut(u32, usize)) {
+        write(2, usize::from(self.rate == Rate::Acelp));
+        for index in self.lsp.0.into_iter().rev() {
+            write(8, index.into());
+        }
+        for [even, odd] in self.subframes.as_chunks().0 {
+            write(7, even.lag - LAGS.start());
+            write(2, odd.lag + 1 - even.lag);
+        }
+        for subframe in &self.subframes {
+            let train = subframe.table == TapTable::Small && subframe.repeat.is_some();
+            let flag = usize::from(train) * TRAIN_FLAG as usize;
+            write(12, subframe.taps * GAIN_LEVELS + subframe.gain + flag);
+        }
+    }
 }
 
-fn write_mpmlq(
-    pulses: &[Pulses; SUBFRAMES],
-    write: &mut impl FnMut(u32, usize) -> io::Result<()>,
-) -> io::Result<()> {
-    let ranks: [usize; SUBFRAMES] = std::array::from_fn(|i| {
-        let slots = pulses[i]
-            .iter()
-            .map(|pulse| usize::from(pulse.position / 2));
-        if pulses[i].is_empty() {
-            combinations(GRID_SLOTS, MPMLQ_PULSES[i]) as usize
-        } else {
-            rank(GRID_SLOTS, slots) as usize
-        }
+/// Appends fields of a given width.
+fn writer(out: &mut Vec<u8>) -> impl FnMut(u32, usize) {
+    let mut writer = BitWriter::endian(out, LittleEndian);
+    move |width, value| {
+        writer
+            .write_var(width, value as u32)
+            .expect("every field fits its width")
+    }
+}
+
+fn write_mpmlq(pulses: &[Pulses; SUBFRAMES], write: &mut impl FnMut(u32, usize)) {
+    let ranks = pulses.each_ref().map(|pulses| {
+        let slots = pulses.iter().map(|pulse| usize::from(pulse.position / 2));
+        rank(GRID_SLOTS, slots) as usize
     });
     let high = |i: usize| (ranks[i] >> RANK_LOW_BITS[i]) * RANK_HIGH_WEIGHTS[i] as usize;
-    write(1, 0)?;
-    write(13, (0..SUBFRAMES).map(high).sum())?;
+    write(1, 0);
+    write(13, (0..SUBFRAMES).map(high).sum());
     for (rank, width) in ranks.into_iter().zip(RANK_LOW_BITS) {
-        write(width, rank % (1 << width))?;
+        write(width, rank % (1 << width));
     }
     for (pulses, count) in pulses.iter().zip(MPMLQ_PULSES) {
         let signs = pulses.iter().map(|pulse| usize::from(pulse.negative));
-        write(count as u32, signs.fold(0, |all, sign| all << 1 | sign))?;
+        write(count as u32, signs.fold(0, |all, sign| all << 1 | sign));
     }
-    Ok(())
 }
 
-fn write_acelp(
-    pulses: &[Pulses; SUBFRAMES],
-    write: &mut impl FnMut(u32, usize) -> io::Result<()>,
-) -> io::Result<()> {
+fn write_acelp(pulses: &[Pulses; SUBFRAMES], write: &mut impl FnMut(u32, usize)) {
     for pulse in pulses.iter().flat_map(|pulses| pulses.iter()) {
-        write(3, usize::from(pulse.position / 8))?;
+        write(3, usize::from(pulse.position / 8));
     }
     for pulse in pulses.iter().flat_map(|pulses| pulses.iter()) {
-        write(1, usize::from(!pulse.negative))?;
+        write(1, usize::from(!pulse.negative));
     }
-    Ok(())
 }

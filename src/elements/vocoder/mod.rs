@@ -4,7 +4,7 @@
 pub mod decoder;
 pub mod encoder;
 mod subclass;
-mod timeline;
+pub mod timeline;
 
 pub(super) use subclass::elements;
 
@@ -32,7 +32,7 @@ pub struct Vocoder {
 }
 
 impl Vocoder {
-    fn coded_caps(&self) -> gst::Caps {
+    pub fn coded_caps(&self) -> gst::Caps {
         gst::Caps::builder(self.media_type)
             .field("rate", NARROWBAND_RATE as i32)
             .field("channels", 1)
@@ -62,7 +62,7 @@ fn raw_caps() -> gst::Caps {
         .build()
 }
 
-fn pad_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
+pub fn pad_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
     [
         ("sink", gst::PadDirection::Sink, sink),
         ("src", gst::PadDirection::Src, src),
@@ -74,6 +74,6 @@ fn pad_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
 }
 
 /// How long that many samples last.
-fn duration(samples: usize) -> gst::ClockTime {
+pub fn duration(samples: usize) -> gst::ClockTime {
     gst::ClockTime::SECOND / u64::from(NARROWBAND_RATE) * samples as u64
 }
