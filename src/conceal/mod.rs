@@ -1,9 +1,14 @@
 //! Stand-ins for audio of which nothing arrived.
 
 mod appendix_i;
+pub mod bands;
 mod burg;
+mod mixer;
+pub mod network;
+mod side;
 pub mod timeline;
 mod two_sided;
+pub mod two_sided;
 pub mod vciit;
 pub mod waveform;
 

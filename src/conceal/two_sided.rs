@@ -1,97 +1,127 @@
-//! Fills a gap from both sides: extrapolates from each, and cross-fades.
+//! Fills a gap from both sides, or from the past alone until the far side is known.
+//!
+//! The [`Mixer`] renders the audio around an instant every 4 ms, and the fill cross-fades from each
+//! to the next. At the gap's two edges it is the plain prediction, so it meets the real audio.
 
-use super::burg::Predictor;
+use super::mixer::{Instant, Mixer};
+use super::side::KNOWN_MS;
 
-/// How long audio is continued from one side before it is silent.
-const REACH_MS: usize = 100;
+const HOP_MS: usize = 4;
+/// The past is continued in full for this long, and then fades until it is silent.
+const HOLD_MS: usize = 80;
+const SILENT_MS: usize = 160;
+/// How far back from the far side it is continued.
+const REACH_MS: usize = 60;
 
 pub struct Interpolator {
     millisecond: usize,
-    predictor: Predictor,
-    /// The past and its continuation, in which the gap starts at `origin`.
-    forward: Vec<f32>,
-    origin: usize,
-    /// The far side and its continuation, backwards in time.
-    backward: Vec<f32>,
+    pub mixer: Mixer,
+    /// The next samples, at least a hop of them. The first `settled` are final.
+    coming: Vec<f32>,
+    settled: usize,
     elapsed: usize,
-    /// The length of the cross-fade, and how much of it is left.
-    bridge: Option<(usize, usize)>,
+    /// Samples until the far side, if that is known.
+    remaining: Option<usize>,
 }
 
 impl Interpolator {
     pub fn new(rate: u32) -> Self {
+        let millisecond = rate as usize / 1000;
         Self {
-            millisecond: rate as usize / 1000,
-            predictor: Predictor::default(),
-            forward: Vec::new(),
-            origin: 0,
-            backward: Vec::new(),
+            millisecond,
+            mixer: Mixer::new(millisecond),
+            coming: Vec::new(),
+            settled: 0,
             elapsed: 0,
-            bridge: None,
+            remaining: None,
         }
     }
 
+    fn hop(&self) -> usize {
+        HOP_MS * self.millisecond
+    }
+
+    /// Begins a gap after `past`, which is at least 40 ms long.
     pub fn start(&mut self, past: &[i16]) {
-        self.forward.clear();
-        let recent = &past[past.len() - 40 * self.millisecond..];
-        self.forward.extend(recent.iter().map(|&x| f32::from(x)));
-        self.origin = recent.len();
-        self.predictor.fit(&self.forward, 16 * self.millisecond);
-        self.predictor
-            .extend(&mut self.forward, REACH_MS * self.millisecond);
-        self.elapsed = 0;
+        let known = &past[past.len() - KNOWN_MS * self.millisecond..];
+        let hop = self.hop();
+        self.mixer.set_past(known, hop).clone_into(&mut self.coming);
+        (self.settled, self.elapsed, self.remaining) = (0, 0, None);
     }
 
     pub fn wants_far_side(&self, remaining: usize) -> bool {
-        remaining <= REACH_MS * self.millisecond
-            && self.bridge.is_none_or(|(_, left)| left != remaining)
+        remaining <= REACH_MS * self.millisecond && self.remaining != Some(remaining)
     }
 
-    pub fn aim(&mut self, _past: &[i16], remaining: usize, far: &[i16]) {
-        if !self.wants_far_side(remaining) {
-            return;
-        }
-        let far = &far[..far.len().min(40 * self.millisecond)];
-        self.backward.clear();
-        self.backward
-            .extend(far.iter().rev().map(|&x| f32::from(x)));
-        let order = (far.len() * 3 / 5).min(16 * self.millisecond);
-        self.predictor.fit(&self.backward, order);
-        self.predictor.extend(&mut self.backward, remaining);
-        self.bridge = Some((remaining, remaining));
-    }
-
-    pub fn fill(&mut self, gap: &mut [i16]) {
-        for sample in gap {
-            *sample = self.next_sample().round() as i16;
+    /// Leads the next `remaining` samples to `far`, which is not empty.
+    pub fn aim(&mut self, remaining: usize, far: &[i16]) {
+        if self.wants_far_side(remaining) {
+            (self.mixer).set_far(&far[..far.len().min(KNOWN_MS * self.millisecond)]);
+            (self.settled, self.remaining) = (0, Some(remaining));
         }
     }
 
+    pub fn fill(&mut self, mut gap: &mut [i16]) {
+        while !gap.is_empty() {
+            if self.settled == 0 {
+                self.settle();
+            }
+            let done;
+            (done, gap) = gap.split_at_mut(self.settled.min(gap.len()));
+            crate::dsp::sample::to_pcm(&self.coming[..done.len()], done);
+            self.coming.drain(..done.len());
+            self.settled -= done.len();
+            self.elapsed += done.len();
+            self.remaining = self.remaining.map(|remaining| remaining - done.len());
+        }
+    }
+
+    /// Appends what to fade out under the audio after the gap, unless the fill has led to it.
     pub fn end(&mut self, tail: &mut Vec<f32>) {
-        if !matches!(self.bridge, Some((_, 0))) {
-            tail.extend((0..4 * self.millisecond).map(|_| self.next_sample()));
+        if self.remaining.take() != Some(0) {
+            tail.extend_from_slice(&self.coming[..self.hop()]);
         }
-        self.bridge = None;
     }
 
-    fn next_sample(&mut self) -> f32 {
-        let reach = (REACH_MS * self.millisecond) as f32;
-        let gain = (2.0 - 2.0 * self.elapsed as f32 / reach).min(1.0);
-        let forward = self.forward.get(self.origin + self.elapsed);
-        let forward = forward.map_or(0.0, |sample| sample * gain);
-        self.elapsed += 1;
-        match &mut self.bridge {
-            Some((length, left @ 1..)) => {
-                let backward = self.backward[self.backward.len() - 1 - (*length - *left)];
-                let weight = *left as f32 / (*length + 1) as f32;
-                *left -= 1;
-                backward + weight * (forward - backward)
-            }
-            Some(_) => {
-                (self.bridge, self.elapsed) = (None, self.forward.len());
-                0.0
-            }
-            None => forward,
+    /// Makes the samples up to the next instant final.
+    fn settle(&mut self) {
+        let hop = self.hop();
+        if self.remaining == Some(0) {
+            // The far side was not played after all. Its continuation is in `coming`.
+            self.remaining = None;
         }
+        let step = (self.remaining).map_or(hop, |remaining| remaining / remaining.div_ceil(hop));
+        let elapsed = self.elapsed + step;
+        let left = (SILENT_MS * self.millisecond).saturating_sub(elapsed);
+        let instant = Instant {
+            elapsed,
+            remaining: self.remaining.map(|remaining| remaining - step),
+            fade: (left as f32 / ((SILENT_MS - HOLD_MS) * self.millisecond) as f32).min(1.0),
+        };
+        self.settled = step;
+        self.coming.truncate(step);
+        match instant.remaining {
+            Some(0) => {
+                cross_fade(&mut self.coming, self.mixer.before_far(step).iter().rev());
+                let last = self.coming[step - 1];
+                self.coming.resize(step + hop, last);
+            }
+            None if left == 0 => {
+                cross_fade(&mut self.coming, std::iter::repeat(&0.0));
+                self.coming.resize(step + hop, 0.0);
+            }
+            _ => {
+                let (before, after) = self.mixer.render(instant).split_at(hop);
+                cross_fade(&mut self.coming, before[hop - step..].iter());
+                self.coming.extend_from_slice(after);
+            }
+        }
+    }
+}
+
+fn cross_fade<'a>(from: &mut [f32], to: impl Iterator<Item = &'a f32>) {
+    let slope = 1.0 / from.len() as f32;
+    for (index, (from, to)) in from.iter_mut().zip(to).enumerate() {
+        *from += (index as f32 + 0.5) * slope * (to - *from);
     }
 }

@@ -114,7 +114,7 @@ impl Concealer {
                     interpolator.start(past);
                 }
                 if let Some(far) = far.filter(|far| !far.samples.is_empty()) {
-                    interpolator.aim(past, length + far.distance, far.samples);
+                    interpolator.aim(length + far.distance, far.samples);
                 }
                 interpolator.fill(gap);
             }
