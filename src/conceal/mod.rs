@@ -7,7 +7,6 @@ mod mixer;
 pub mod network;
 mod side;
 pub mod timeline;
-mod two_sided;
 pub mod two_sided;
 pub mod vciit;
 pub mod waveform;
