@@ -15,6 +15,11 @@ const G192_LOST: u16 = 0x6b20;
 
 const BYTE_ORDERS: [fn([u8; 2]) -> u16; 2] = [u16::from_le_bytes, u16::from_be_bytes];
 const COMMENT_MARKS: [&str; 2] = ["#", "//"];
+const CELL_SEPARATORS: [char; 2] = [',', ';'];
+/// What a spreadsheet writes in place of a value. These are not comments.
+const CELL_ERRORS: [&str; 7] = [
+    "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!",
+];
 
 #[derive(Debug, thiserror::Error)]
 pub enum Cause {
@@ -24,6 +29,8 @@ pub enum Cause {
     TooLarge,
     #[error("line {line}: expected 0 (arrives) or 1 (lost), found {found:?}")]
     Text { line: usize, found: String },
+    #[error("line {line}: expected 0 (arrives) or 1 (lost), found an empty cell")]
+    EmptyCell { line: usize },
     #[error("line {line}: the file ends without any 0 (arrives) or 1 (lost)")]
     Empty { line: usize },
     #[error("word {word}: expected G.192's 0x6B21 (good) or 0x6B20 (lost), found {found:#06X}")]
@@ -137,10 +144,15 @@ fn parse_text(text: &str) -> Result<Vec<bool>, Cause> {
     let mut losses = Vec::new();
     let mut titled = false;
     let mut line = 0;
+    let mut margin = None;
     for content in lines.map(without_comment) {
         line += 1;
         match words(content).find(|word| !is_data(word)) {
-            None => losses.extend(words(content).flat_map(str::bytes).map(|bit| bit == b'1')),
+            None if has_empty_cell(content, &mut margin) => return Err(Cause::EmptyCell { line }),
+            None => {
+                let bits = words(content).flat_map(|word| without_fraction(word).bytes());
+                losses.extend(bits.map(|bit| bit == b'1'));
+            }
             Some(_) if losses.is_empty() && !titled && is_title(content) => titled = true,
             Some(word) => {
                 // In a long run, quote the part that has the fault.
@@ -165,12 +177,19 @@ fn without_comment(line: &str) -> &str {
         return "";
     }
     COMMENT_MARKS.iter().fold(line, |line, mark| {
-        line.split_once(mark).map_or(line, |(before, _)| before)
+        let is_comment = |&at: &usize| {
+            !CELL_ERRORS
+                .iter()
+                .any(|error| line[at..].starts_with(error))
+        };
+        line.find(mark)
+            .filter(is_comment)
+            .map_or(line, |at| &line[..at])
     })
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
-    line.split(|c: char| c.is_whitespace() || matches!(c, ',' | ';'))
+    line.split(|c: char| c.is_whitespace() || CELL_SEPARATORS.contains(&c))
         .map(|word| word.trim_matches('"'))
         .filter(|word| !word.is_empty())
 }
@@ -179,8 +198,33 @@ fn is_bit(c: char) -> bool {
     matches!(c, '0' | '1')
 }
 
+/// Numerical programs write 1 as "1.0" or "1.000e+00".
+fn without_fraction(word: &str) -> &str {
+    match word.as_bytes() {
+        [bit @ (b'0' | b'1'), b'.' | b'e' | b'E', ..]
+            if word.parse() == Ok(f64::from(bit - b'0')) =>
+        {
+            &word[..1]
+        }
+        _ => word,
+    }
+}
+
 fn is_data(word: &str) -> bool {
-    word.chars().all(is_bit)
+    without_fraction(word).chars().all(is_bit)
+}
+
+/// Skipping such a cell would move every later loss. Empty cells may end a row, and may start it if
+/// as many start each row: `margin` is that number.
+fn has_empty_cell(line: &str, margin: &mut Option<usize>) -> bool {
+    let filled = || {
+        line.split(CELL_SEPARATORS)
+            .map(|cell| words(cell).next().is_some())
+    };
+    filled().position(|filled| filled).is_some_and(|first| {
+        let mut after_data = filled().skip(first).skip_while(|&filled| filled);
+        *margin.get_or_insert(first) != first || after_data.any(|filled| filled)
+    })
 }
 
 /// Tells prose from data with a fault in it, which must not be skipped in silence.
@@ -194,7 +238,8 @@ fn is_title(line: &str) -> bool {
     let opening = words(line).flat_map(str::chars).take(2).filter(is_letter);
     let is_prose = opening.count() == 2
         || line.chars().filter(is_letter).count() > line.matches(is_bit).count();
-    is_prose && !has_data && !is_binary
+    let has_error = CELL_ERRORS.iter().any(|error| line.contains(error));
+    is_prose && !has_data && !is_binary && !has_error
 }
 
 /// Writes a trace, one packet a line.
@@ -245,6 +290,8 @@ mod tests {
             b"0,1,1,0,",
             b"0; 1; 1; 0\n;;;\n",
             b"0 1\t1  0",
+            b",0,1\n,1,0\n",
+            b"0.0\n1.0\n1.000000000000000000e+00\n0E+00\n",
             b"0\r\n1\r\n\r\n1\r\n0\r\n\x1a",
             b"0\r1\r1\r0\r",
             b"\xef\xbb\xbf01\n\xef\xbb\xbf10",
@@ -280,6 +327,11 @@ mod tests {
             (b"title\n# nothing\n", "line 2:", "without any"),
             (b"0\r\n1\r\n2\r\n", "line 3:", "\"2\""),
             (b"0\r\r0.5\r", "line 3:", "\"0.5\""),
+            (b"0,1,,0\n", "line 1:", "empty cell"),
+            (b"0;1\n;1\n", "line 2:", "empty cell"),
+            (b"#N/A\n1\n", "line 1:", "#N/A"),
+            (b"0,#DIV/0!,1\n", "line 1:", "#DIV/0!"),
+            (b"0\n1e1\n", "line 2:", "1e1"),
             (b"0\n-1\n", "line 2:", "\"-1\""),
             (b"0\nlost\n1\n", "line 2:", "\"lost\""),
             (b"title\nmore\n0\n", "line 2:", "\"more\""),
