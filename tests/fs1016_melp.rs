@@ -33,7 +33,7 @@ fn vectors(codec: &str) -> Vec<(Vec<i16>, Vec<i16>)> {
     let both = |name| {
         let file = folder.join(name);
         let run = decode(codec, &std::fs::read(file.with_extension(codec)).unwrap());
-        assert_eq!(run.stat("decoder", "invalid"), 0, "{name}");
+        assert_eq!(run.stat("decoder", "frames-invalid"), 0, "{name}");
         (run.samples(), read_wav(&file.with_extension("wav")))
     };
     VECTORS.map(both).into()

@@ -23,8 +23,8 @@ pub trait FrameEncoder: Send {
     fn lookahead(&self) -> usize;
 
     /// Takes a stream's first `lookahead` samples, before any frame, so that decoded audio does not
-    /// trail the input. An encoder that ignores them codes silence in their place.
-    fn prime(&mut self, _samples: &[i16]) {}
+    /// trail the input. Between frames, it takes the start of other audio to go on with.
+    fn prime(&mut self, samples: &[i16]);
 
     /// Sets the bits a second of the frames to come, for a codec that has more than one rate.
     fn set_bitrate(&mut self, _bitrate: u32) {}

@@ -130,7 +130,7 @@ impl Decoder {
     pub fn properties(_: &Vocoder) -> Vec<glib::ParamSpec> {
         let stats = glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
             .nick("Statistics")
-            .blurb("Frames decoded, concealed and invalid, and packets dropped as late")
+            .blurb("Frames complete, concealed and invalid, and packets dropped as late")
             .read_only();
         vec![stats.build()]
     }
@@ -142,10 +142,10 @@ impl Decoder {
     pub fn property(&self, _: &str) -> glib::Value {
         let stats = self.lock().stats;
         gst::Structure::builder(format!("application/x-{}dec-stats", self.vocoder.name))
-            .field("decoded", stats.decoded)
-            .field("concealed", stats.concealed)
-            .field("invalid", stats.invalid)
-            .field("late", stats.late)
+            .field("frames-complete", stats.decoded)
+            .field("frames-concealed", stats.concealed)
+            .field("frames-invalid", stats.invalid)
+            .field("packets-late", stats.late)
             .build()
             .to_value()
     }

@@ -29,6 +29,10 @@ impl Scheme for Interleave {
             Codec::Adpcm,
             Codec::Pcmu,
             Codec::Pcma,
+            Codec::G7231Mpmlq,
+            Codec::G7231Acelp,
+            Codec::Fs1016,
+            Codec::Melp,
             Codec::G729,
         ]
     }

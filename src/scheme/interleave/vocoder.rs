@@ -3,7 +3,8 @@
 
 use super::fill::fill;
 use super::waveform::{gather, scatter};
-use crate::codec::{FrameDecoder, FrameEncoder, Invalid, g729};
+use crate::codec::g7231::Rate;
+use crate::codec::{FrameDecoder, FrameEncoder, Invalid, fs1016, g729, g7231, melp};
 use crate::conceal::Concealment;
 use crate::dsp::sample::to_pcm;
 use crate::scheme::format::Codec;
@@ -15,31 +16,43 @@ use crate::scheme::{Decoder, Encoder, Input};
 pub struct Vocoder {
     pub frame_samples: usize,
     frame_bytes: usize,
-    bitrate: u32,
     encoder: fn() -> Box<dyn FrameEncoder>,
     decoder: fn() -> Box<dyn FrameDecoder>,
 }
 
 impl Vocoder {
-    const fn new<E, D>(frame_samples: usize, frame_bytes: usize, bitrate: u32) -> Self
-    where
-        E: FrameEncoder + Default + 'static,
-        D: FrameDecoder + Default + 'static,
-    {
+    fn new<D: FrameDecoder + Default + 'static>(
+        frame_samples: usize,
+        frame_bytes: usize,
+        encoder: fn() -> Box<dyn FrameEncoder>,
+    ) -> Self {
         Self {
             frame_samples,
             frame_bytes,
-            bitrate,
-            encoder: || Box::new(E::default()),
+            encoder,
             decoder: || Box::new(D::default()),
         }
     }
 
     pub fn of(codec: Codec) -> Option<Self> {
-        match codec {
-            Codec::G729 => Some(Self::new::<g729::Encoder, g729::Decoder>(80, 10, 8000)),
-            _ => None,
-        }
+        Some(match codec {
+            Codec::Pcmu | Codec::Pcma | Codec::Pcm | Codec::Adpcm => return None,
+            Codec::G7231Mpmlq => {
+                Self::new::<g7231::Decoder>(240, 24, || Box::new(g7231::Encoder::new(Rate::Mpmlq)))
+            }
+            Codec::G7231Acelp => {
+                Self::new::<g7231::Decoder>(240, 20, || Box::new(g7231::Encoder::new(Rate::Acelp)))
+            }
+            Codec::Fs1016 => {
+                Self::new::<fs1016::Decoder>(240, 18, || Box::new(fs1016::Encoder::default()))
+            }
+            Codec::Melp => {
+                Self::new::<melp::Decoder>(180, 7, || Box::new(melp::Encoder::default()))
+            }
+            Codec::G729 => {
+                Self::new::<g729::Decoder>(80, 10, || Box::new(g729::Encoder::default()))
+            }
+        })
     }
 }
 
@@ -54,11 +67,7 @@ pub struct VocoderEncoder {
 
 impl VocoderEncoder {
     pub fn new(vocoder: Vocoder, frame_size: usize) -> Self {
-        let codecs: [_; MAX_FACTOR] = std::array::from_fn(|_| {
-            let mut codec = (vocoder.encoder)();
-            codec.set_bitrate(vocoder.bitrate);
-            codec
-        });
+        let codecs: [_; MAX_FACTOR] = std::array::from_fn(|_| (vocoder.encoder)());
         Self {
             stream: vec![0; frame_size + codecs[0].lookahead()],
             codecs,

@@ -85,3 +85,6 @@ impl Scheme for Transform {
         plans.find(|plan| allowed.contains(plan)).unwrap_or(current)
     }
 }
+
+#[cfg(test)]
+mod tests;
