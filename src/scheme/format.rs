@@ -76,8 +76,8 @@ impl SchemeId {
 
             Self::Lsp => &super::lsp::LspScheme,
 
-            Self::Layered => unimplemented!(),
-            Self::Replicate => unimplemented!(),
+            Self::Layered => &super::layered::LAYERED,
+            Self::Replicate => &super::layered::REPLICATE,
         }
     }
 }

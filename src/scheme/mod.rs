@@ -6,6 +6,7 @@
 pub mod adapt;
 pub mod format;
 pub mod interleave;
+pub mod layered;
 pub mod lsp;
 pub mod packet;
 pub mod receiver;

@@ -5,6 +5,9 @@ use std::ops::RangeInclusive;
 /// The whole lags that are searched.
 pub const LAGS: RangeInclusive<usize> = 20..=143;
 
+/// The share of the best open-loop score at which a fraction of its lag is taken in its place.
+pub const SUBMULTIPLE_TOLERANCE: f32 = 0.9;
+
 /// A pitch delay in thirds of a sample, from 19⅓ to 143⅔ samples.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Delay(pub usize);
@@ -20,7 +23,6 @@ impl Default for Delay {
 
 impl Delay {
     pub const SHORTEST: Self = Self(3 * *LAGS.start() - 2);
-    pub const LONGEST: Self = Self(3 * *LAGS.end() + 2);
 
     pub const fn whole(lag: usize) -> Self {
         Self(3 * lag)
@@ -67,7 +69,7 @@ mod tests {
             let delay = Delay::from_absolute(code);
             assert_eq!(delay.absolute(), Some(code));
             let origin = delay.relative_origin();
-            assert!(origin >= Delay::SHORTEST && origin.0 + 31 <= Delay::LONGEST.0);
+            assert!(origin >= Delay::SHORTEST && origin.0 + 31 <= 3 * 143 + 2);
         }
         assert_eq!(Delay::from_absolute(197), Delay::whole(85));
         assert_eq!(Delay(3 * 85 + 1).absolute(), None);

@@ -2,7 +2,7 @@
 
 use super::adaptive_codebook::{self, Adaptive};
 use super::analysis::{Analyzer, INPUT_FILTER, take_in};
-use super::delay::{Delay, LAGS};
+use super::delay::{Delay, LAGS, SUBMULTIPLE_TOLERANCE};
 use super::excitation::Excitation;
 use super::fixed_codebook::{self, Pulse, STANDARD_TRACKS, Sharpening};
 use super::frame::{Frame, SubframeCode};
@@ -22,7 +22,6 @@ const LOOKAHEAD: usize = 40;
 /// Where the frame being coded starts in the window.
 const START: usize = WINDOW - LOOKAHEAD - FRAME;
 const LONGEST_LAG: usize = *LAGS.end();
-const SUBMULTIPLE_TOLERANCE: f32 = 0.9;
 const EFFORT: Effort = Effort {
     starts: 3,
     moves_on_each: 0,

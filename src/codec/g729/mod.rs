@@ -2,7 +2,7 @@
 //! linear prediction", in floating point.
 //!
 //! Each step takes the subframe length as a parameter. [`Encoder`] and [`Decoder`] chain the steps
-//! into the standard's bitstream. Between the input and output filters, signals are at half scale,
+//! into the standard's bitstream, and [`stretched`] into descriptions. Between the input and output filters, signals are at half scale,
 //! as in the standard.
 
 mod adaptive_codebook;
@@ -19,6 +19,7 @@ mod gains;
 mod lsp_quantizer;
 mod postfilter;
 mod pulse_search;
+pub mod stretched;
 mod synthesis;
 mod tables;
 mod weighting;

@@ -7,7 +7,7 @@ use crate::dsp::sample::flush;
 use std::array::from_fn;
 
 /// The filters of one subframe: 1/Â(z), and W(z) = A(z/γ₁)/A(z/γ₂).
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Filters {
     pub synthesis: Lpc,
     pub zeros: Lpc,

@@ -4,10 +4,11 @@
 
 mod decoder;
 mod fs1016;
-mod vocoder;
+pub(super) mod g729;
+pub(super) mod vocoder;
 
 use super::adapt::{Plan, Report};
-use super::format::{Codec, Format, PTIMES, Unsupported};
+use super::format::{Codec, Format, PTIMES, SchemeId, Unsupported};
 use super::set::Mode;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Input, Scheme};
 use crate::codec::NARROWBAND_RATE;
@@ -30,8 +31,7 @@ const VOCODERS: &[(Codec, &Vocoder)] = &[
     // (Codec::G7231Acelp, &g7231::ACELP),
     (Codec::Fs1016, &fs1016::VOCODER),
     // (Codec::Melp, &melp::VOCODER),
-
-    // (Codec::G729, &g729::VOCODER),
+    (Codec::G729, &g729::HYBRID),
 ];
 
 const CODECS: [Codec; VOCODERS.len()] = {
@@ -64,37 +64,16 @@ impl Scheme for LspScheme {
         Delivery::Sequential
     }
 
-    /// Any whole number of periods. Half a millisecond (MELP's 22.5) may be rounded either way.
     fn frame_size(&self, codec: Codec, _rate: u32, ptime: u32) -> Result<usize, Unsupported> {
-        let period = vocoder(codec).period;
-        if ptime == 0 {
-            return Ok(period);
-        }
-        let sizes = (period..=*PTIMES.end() as usize * SAMPLES_PER_MS).step_by(period);
-        let asked = ptime as usize * SAMPLES_PER_MS;
-        let near = |size: &usize| size.abs_diff(asked) <= SAMPLES_PER_MS / 2;
-        sizes.clone().find(near).ok_or_else(|| {
-            let ptimes = sizes.map(|size| size.div_ceil(SAMPLES_PER_MS).to_string());
-            Unsupported(format!(
-                "scheme=lsp with codec={codec} takes ptime={}, not {ptime}",
-                ptimes.collect::<Vec<_>>().join("|")
-            ))
-        })
+        vocoder(codec).frame_size(SchemeId::Lsp, codec, ptime)
     }
 
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {
-        let vocoder = vocoder(format.codec);
-        Box::new(LspEncoder {
-            codec: (vocoder.encoder)(),
-            period: vocoder.period,
-            primed: false,
-        })
+        vocoder(format.codec).scheme_encoder()
     }
 
     fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder> {
-        let vocoder = vocoder(format.codec);
-        let periods = format.frame_size / vocoder.period;
-        Box::new(LspDecoder::new(vocoder, periods, options.concealment))
+        vocoder(format.codec).scheme_decoder(format, options)
     }
 
     fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
@@ -111,6 +90,49 @@ impl Scheme for LspScheme {
         } else {
             current
         }
+    }
+}
+
+/// `layered` and `replicate` are built on these too.
+impl Vocoder {
+    /// Any whole number of periods. Half a millisecond (MELP's 22.5) may be rounded either way.
+    pub fn frame_size(
+        &self,
+        scheme: SchemeId,
+        codec: Codec,
+        ptime: u32,
+    ) -> Result<usize, Unsupported> {
+        let period = self.period;
+        if ptime == 0 {
+            return Ok(period);
+        }
+        let sizes = (period..=*PTIMES.end() as usize * SAMPLES_PER_MS).step_by(period);
+        let asked = ptime as usize * SAMPLES_PER_MS;
+        let near = |size: &usize| size.abs_diff(asked) <= SAMPLES_PER_MS / 2;
+        sizes.clone().find(near).ok_or_else(|| {
+            let ptimes = sizes.map(|size| size.div_ceil(SAMPLES_PER_MS).to_string());
+            Unsupported(format!(
+                "scheme={scheme} with codec={codec} takes ptime={}, not {ptime}",
+                ptimes.collect::<Vec<_>>().join("|")
+            ))
+        })
+    }
+
+    pub fn scheme_encoder(&self) -> Box<dyn Encoder> {
+        Box::new(LspEncoder {
+            codec: (self.encoder)(),
+            period: self.period,
+            primed: false,
+        })
+    }
+
+    pub fn scheme_decoder(
+        &'static self,
+        format: Format,
+        options: DecoderOptions,
+    ) -> Box<dyn Decoder> {
+        let periods = format.frame_size / self.period;
+        Box::new(LspDecoder::new(self, periods, options.concealment))
     }
 }
 

@@ -1,0 +1,168 @@
+//! Decodes a set from any of its descriptions.
+
+use super::super::delay::Delay;
+use super::super::excitation::Excitation;
+use super::super::fixed_codebook::Sharpening;
+use super::super::gains::Gains;
+use super::super::postfilter::Strength;
+use super::super::synthesis::Synthesis;
+use super::Arrived;
+use super::allocation::Share;
+use super::concealment::{Concealer, FarSide, STEP};
+use super::description::{SetCode, SubframeCode};
+use super::gain_books::{LevelPredictor, TRAINED};
+use super::layout::{Layout, Subframe};
+use crate::dsp::lsp::Lsp;
+use crate::dsp::noise::Noise;
+use crate::dsp::vector::energy;
+
+/// The standard's, with half its tilt compensation.
+const POSTFILTER: Strength = Strength {
+    tilt: 0.4,
+    ..Strength::STANDARD
+};
+
+/// The gain on protected pulses that stand in for all.
+const PROTECTED_BOOST: f32 = 1.2;
+/// The shares of the missing pulses' power that are made up for.
+const PITCH_FILL: f32 = 0.75;
+const NOISE_FILL: f32 = 0.6;
+const HIGHEST_FILLED_PITCH: f32 = 1.2;
+
+/// The gain at which that many pulses have a level of one.
+pub fn unit_gain<const N: usize>(pulses: usize) -> f32 {
+    (N as f32 / pulses as f32).sqrt()
+}
+
+/// Unlike the standard's, it does not depend on an earlier gain, which may be lost.
+pub fn sharpening(code: &SubframeCode) -> Sharpening {
+    let gain = if code.share.class.has_pitch() {
+        0.7
+    } else {
+        0.0
+    };
+    Sharpening {
+        lag: code.pitch.delay().lag(),
+        gain,
+    }
+}
+
+/// One decoder serves every layout, and may change it from set to set.
+#[derive(Debug, Clone)]
+pub struct Decoder {
+    last_lsp: Lsp,
+    excitation: Excitation,
+    synthesis: Synthesis,
+    concealer: Concealer,
+    noise: Noise,
+}
+
+impl Default for Decoder {
+    fn default() -> Self {
+        Self {
+            last_lsp: Lsp::default(),
+            excitation: Excitation::default(),
+            synthesis: Synthesis::new(POSTFILTER),
+            concealer: Concealer::default(),
+            noise: Noise::default(),
+        }
+    }
+}
+
+impl Decoder {
+    /// Fills `out` with a set. `lsps` has all its vectors, with a guess for each that is missing.
+    pub fn decode(
+        &mut self,
+        layout: &Layout,
+        arrived: &Arrived<'_>,
+        lsps: &[Lsp],
+        out: &mut [i16],
+    ) {
+        let set = SetCode::read(layout, arrived);
+        match layout.subframe {
+            Subframe::Short => self.decode_at::<60>(layout, &set, lsps, out),
+            Subframe::Medium => self.decode_at::<80>(layout, &set, lsps, out),
+            Subframe::Long => self.decode_at::<120>(layout, &set, lsps, out),
+        }
+        self.last_lsp = lsps[layout.vectors - 1];
+    }
+
+    /// Fills `out`, one period long, in place of audio of which nothing arrived.
+    pub fn conceal(&mut self, far_side: Option<FarSide<'_>>, out: &mut [i16]) {
+        let goal = far_side.map(|far_side| far_side.goal());
+        let steps = out.len() / STEP;
+        for (index, out) in out.chunks_exact_mut(STEP).enumerate() {
+            let goal = goal.map(|goal| goal.further(steps - index));
+            let excitation = self.concealer.next(
+                goal,
+                &mut self.last_lsp,
+                &mut self.excitation,
+                &mut self.noise,
+            );
+            self.synthesis
+                .render(&self.last_lsp.to_lpc(), None, excitation, out);
+        }
+    }
+
+    fn decode_at<const N: usize>(
+        &mut self,
+        layout: &Layout,
+        set: &SetCode,
+        lsps: &[Lsp],
+        out: &mut [i16],
+    ) {
+        let mut levels = LevelPredictor::default();
+        for (index, (code, out)) in set
+            .subframes
+            .iter()
+            .zip(out.chunks_exact_mut(N))
+            .enumerate()
+        {
+            let [pitch, level] = code
+                .share
+                .gains
+                .row(&TRAINED, code.gains, levels.predicted());
+            levels.record(level);
+            let excitation = self.excite::<N>(code, pitch, level);
+            let delay = code.share.class.has_pitch().then_some(code.pitch.delay());
+            self.concealer.record(delay, pitch, level);
+            let lpc = layout.interpolate(&self.last_lsp, lsps, index).to_lpc();
+            self.synthesis
+                .render(&lpc, delay.map(Delay::lag), excitation, out);
+        }
+    }
+
+    /// The excitation of a subframe. If only its protected layer arrived, the energy of the missing
+    /// pulses comes from a higher pitch gain, or from noise if it has no pitch.
+    fn excite<const N: usize>(&mut self, code: &SubframeCode, pitch: f32, level: f32) -> [f32; N] {
+        let Share {
+            class,
+            pulses,
+            protected,
+            ..
+        } = code.share;
+        let adaptive = self.excitation.delayed(code.pitch.delay());
+        let mut gains = Gains {
+            pitch,
+            fixed: level * unit_gain::<N>(pulses),
+        };
+        if code.complete {
+            let fixed = sharpening(code).vector(&code.pulses[..pulses]);
+            return self.excitation.mix(&adaptive, &fixed, gains);
+        }
+        let missing_power = level * level * (pulses - protected) as f32 / pulses as f32;
+        gains.fixed *= PROTECTED_BOOST;
+        let fixed = sharpening(code).vector(&code.protected[..protected]);
+        if class.has_pitch() {
+            let boost = PITCH_FILL * missing_power * N as f32 / (energy(&adaptive) + 1.0);
+            gains.pitch = (pitch * pitch + boost)
+                .sqrt()
+                .min(pitch.max(HIGHEST_FILLED_PITCH));
+            return self.excitation.mix(&adaptive, &fixed, gains);
+        }
+        // The noise stays out of the adaptive codebook, where it would only add to the error.
+        let deviation = (NOISE_FILL * missing_power).sqrt();
+        let excitation = self.excitation.mix(&adaptive, &fixed, gains);
+        excitation.map(|sample| sample + deviation * self.noise.gaussian())
+    }
+}
