@@ -1,5 +1,6 @@
 //! The GStreamer elements. Each adapts caps, properties and events to plain Rust in the other modules.
 
+mod call;
 mod caps;
 mod enums;
 mod feedback;
@@ -9,6 +10,8 @@ mod g7231;
 mod g729;
 mod losssim;
 mod mdcmerge;
+mod mdcrtpsink;
+mod mdcrtpsrc;
 mod mdcsplit;
 mod melp;
 mod request;
@@ -33,6 +36,8 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     g711plc::register(plugin)?;
     losssim::register(plugin)?;
     mdcmerge::register(plugin)?;
+    mdcrtpsink::register(plugin)?;
+    mdcrtpsrc::register(plugin)?;
     mdcsplit::register(plugin)?;
     rtpmdcdepay::register(plugin)?;
     rtpmdcpay::register(plugin)?;

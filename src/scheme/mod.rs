@@ -10,6 +10,7 @@ pub mod layered;
 pub mod lsp;
 pub mod packet;
 pub mod receiver;
+pub mod rtcp;
 pub mod sender;
 pub mod set;
 pub mod shadow;

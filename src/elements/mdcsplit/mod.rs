@@ -128,6 +128,14 @@ sender!(
     has: |name| matches!(name, "codec" | "interleave-factor" | "ptime" | "adaptive")
 );
 
+/// An `mdcsplit` for a bin of this plugin.
+pub fn new() -> gst::Element {
+    glib::Object::builder::<mdcsplit::Element>()
+        .property("name", "split")
+        .build()
+        .upcast()
+}
+
 /// The properties of `mdcsplit`, for a bin that passes them on.
 pub fn specs() -> Vec<glib::ParamSpec> {
     Settings::specs()

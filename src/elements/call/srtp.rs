@@ -1,0 +1,188 @@
+//! SRTP (RFC 3711) by the stock `srtpenc` and `srtpdec`, a packet at a time.
+//!
+//! They stand outside `rtpbin`, so that a packet is authenticated before it can choose the sender.
+
+use super::{Fault, Inlet, make, outlet, pad};
+use crate::scheme::rtcp::is_rtcp;
+use gst::glib;
+use gst::prelude::*;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+
+const AUTHENTICATION: &str = "hmac-sha1-80";
+/// `srtpdec` keeps state for this many authenticated sources.
+const MAX_SOURCES: usize = 8;
+
+pub fn spec() -> glib::ParamSpec {
+    glib::ParamSpecString::builder("srtp-key")
+        .nick("SRTP key")
+        .blurb("Master key and salt, the same at both ends: 60 hexadecimal digits for AES-128 or 92 for AES-256 (unset = plain RTP)")
+        .write_only()
+        .mutable_ready()
+        .build()
+}
+
+/// A master key with its salt.
+#[derive(Clone)]
+pub struct Key {
+    bytes: gst::Buffer,
+    cipher: &'static str,
+}
+
+impl Key {
+    pub fn parse(text: &str) -> Result<Self, Fault> {
+        let digits: Option<Vec<u32>> = text.chars().map(|digit| digit.to_digit(16)).collect();
+        let digits = digits.unwrap_or_default();
+        let cipher = match digits.len() {
+            60 => "aes-128-icm",
+            92 => "aes-256-icm",
+            _ => {
+                return Err(glib::bool_error!(
+                    "srtp-key is not 60 or 92 hexadecimal digits"
+                ));
+            }
+        };
+        let byte = |pair: &[u32]| (pair[0] << 4 | pair[1]) as u8;
+        let bytes = gst::Buffer::from_slice(digits.chunks(2).map(byte).collect::<Vec<_>>());
+        Ok(Self { bytes, cipher })
+    }
+
+    fn to_caps(&self, rollovers: u32) -> gst::Caps {
+        gst::Caps::builder("application/x-srtp")
+            .field("srtp-key", &self.bytes)
+            .field("srtp-cipher", self.cipher)
+            .field("srtcp-cipher", self.cipher)
+            .field("srtp-auth", AUTHENTICATION)
+            .field("srtcp-auth", AUTHENTICATION)
+            .field("roc", rollovers)
+            .build()
+    }
+}
+
+/// An element with pads for RTP and RTCP, used as a function.
+struct Filter {
+    element: gst::Element,
+    rtp: Inlet,
+    rtcp: Inlet,
+    _outlets: [gst::Pad; 2],
+    output: Arc<Mutex<Option<Vec<u8>>>>,
+}
+
+impl Filter {
+    /// `suffix` ends the names of its pads, and `protocol` is what they take.
+    fn new(element: gst::Element, suffix: &str, protocol: [&str; 2]) -> Result<Self, Fault> {
+        let output = Arc::new(Mutex::new(None));
+        let connect = |kind: &str, protocol: &str| -> Result<_, Fault> {
+            let caps = gst::Caps::new_empty_simple(format!("application/x-{protocol}"));
+            let inlet = Inlet::new(&pad(&element, &format!("{kind}_sink{suffix}"))?, caps)?;
+            let output = output.clone();
+            let keep = move |packet: &[u8]| *output.lock().unwrap() = Some(packet.to_vec());
+            Ok((
+                inlet,
+                outlet(&pad(&element, &format!("{kind}_src{suffix}"))?, keep)?,
+            ))
+        };
+        let (rtp, rtcp) = (connect("rtp", protocol[0])?, connect("rtcp", protocol[1])?);
+        let filter = Self {
+            element,
+            rtp: rtp.0,
+            rtcp: rtcp.0,
+            _outlets: [rtp.1, rtcp.1],
+            output,
+        };
+        match filter.element.set_state(gst::State::Playing) {
+            Ok(_) => Ok(filter),
+            Err(_) => Err(glib::bool_error!("Cannot start {}", filter.element.name())),
+        }
+    }
+
+    fn apply(&mut self, packet: &[u8]) -> Option<Vec<u8>> {
+        let inlet = if is_rtcp(packet) {
+            &self.rtcp
+        } else {
+            &self.rtp
+        };
+        let _ = inlet.push(packet, None);
+        self.output.lock().unwrap().take()
+    }
+}
+
+impl Drop for Filter {
+    fn drop(&mut self) {
+        let _ = self.element.set_state(gst::State::Null);
+    }
+}
+
+#[derive(Default)]
+struct Sources {
+    /// The one for which `srtpdec` has just been given the key.
+    newcomer: Option<u32>,
+    authenticated: VecDeque<u32>,
+    /// An SSRC, and the rollover counter to start it with.
+    joining: (u32, u32),
+}
+
+pub struct Cipher {
+    encoder: Mutex<Filter>,
+    decoder: Mutex<Filter>,
+    sources: Arc<Mutex<Sources>>,
+}
+
+impl Cipher {
+    pub fn new(key: &Key) -> Result<Self, Fault> {
+        let encoder = make("srtpenc")?;
+        encoder.set_property("key", &key.bytes);
+        for kind in ["rtp", "rtcp"] {
+            encoder.set_property_from_str(&format!("{kind}-cipher"), key.cipher);
+            encoder.set_property_from_str(&format!("{kind}-auth"), AUTHENTICATION);
+        }
+        let (decoder, sources) = (make("srtpdec")?, Arc::<Mutex<Sources>>::default());
+        let (key, shared) = (key.clone(), sources.clone());
+        let give_key = glib::closure!(move |_: gst::Element, ssrc: u32| {
+            let mut sources = shared.lock().unwrap();
+            sources.newcomer = Some(ssrc);
+            let (joining, rollovers) = sources.joining;
+            key.to_caps(if joining == ssrc { rollovers } else { 0 })
+        });
+        decoder.connect_closure("request-key", false, give_key);
+        Ok(Self {
+            encoder: Mutex::new(Filter::new(encoder, "_0", ["rtp", "rtcp"])?),
+            decoder: Mutex::new(Filter::new(decoder, "", ["srtp", "srtcp"])?),
+            sources,
+        })
+    }
+
+    pub fn protect(&self, packet: &[u8]) -> Option<Vec<u8>> {
+        self.encoder.lock().unwrap().apply(packet)
+    }
+
+    /// A datagram that fails leaves nothing behind.
+    pub fn unprotect(&self, datagram: &[u8]) -> Option<Vec<u8>> {
+        const HEADER_BYTES: usize = 12;
+        if datagram.len() < HEADER_BYTES {
+            return None;
+        }
+        let mut decoder = self.decoder.lock().unwrap();
+        let packet = decoder.apply(datagram);
+        let mut sources = self.sources.lock().unwrap();
+        let mut unwanted = sources.newcomer.take();
+        if let Some(ssrc) = unwanted.take_if(|_| packet.is_some()) {
+            sources.authenticated.retain(|&known| known != ssrc);
+            if sources.authenticated.len() == MAX_SOURCES {
+                unwanted = sources.authenticated.pop_front();
+            }
+            sources.authenticated.push_back(ssrc);
+        }
+        if let Some(ssrc) = unwanted {
+            decoder.element.emit_by_name::<()>("remove-key", &[&ssrc]);
+        }
+        packet
+    }
+
+    /// Prepares for a stream whose sequence number has already wrapped that often.
+    pub fn join(&self, ssrc: u32, rollovers: u32) {
+        let decoder = self.decoder.lock().unwrap();
+        self.sources.lock().unwrap().joining = (ssrc, rollovers);
+        decoder.element.emit_by_name::<()>("remove-key", &[&ssrc]);
+    }
+}

@@ -1,0 +1,129 @@
+//! Decides which of the streams that reach a port is the call.
+//!
+//! A stream must announce itself, and takes over only from one that has ended or fallen silent.
+
+use crate::elements::call::Header;
+use crate::elements::caps::StreamInfo;
+use crate::scheme::rtcp::is_newer;
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+/// How many announced streams are remembered besides the call.
+const MAX_CANDIDATES: usize = 8;
+/// Another sender may take over after this long without a packet.
+const SILENCE: Duration = Duration::from_millis(300);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stream {
+    pub ssrc: u32,
+    pub payload_type: u8,
+    pub info: StreamInfo,
+}
+
+impl Stream {
+    fn has(&self, ssrc: u32, payload_type: u8) -> bool {
+        (self.ssrc, self.payload_type) == (ssrc, payload_type)
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Pass,
+    /// The packet is the first of this stream, which is now the call.
+    Open(Stream),
+    Duplicate,
+    Ignore,
+}
+
+struct Call {
+    stream: Stream,
+    heard: Instant,
+    /// The highest sequence number, and a bit for it and each before it that has come.
+    highest: u16,
+    seen: u128,
+}
+
+impl Call {
+    fn is_duplicate(&mut self, sequence: u16) -> bool {
+        let behind = self.highest.wrapping_sub(sequence);
+        if u32::from(behind) >= u128::BITS {
+            self.seen = self.seen.unbounded_shl(behind.wrapping_neg().into()) | 1;
+            self.highest = sequence;
+            return false;
+        }
+        let before = self.seen;
+        self.seen |= 1 << behind;
+        self.seen == before
+    }
+}
+
+#[derive(Default)]
+pub struct Gate {
+    call: Option<Call>,
+    candidates: VecDeque<Stream>,
+}
+
+impl Gate {
+    pub fn ssrc(&self) -> Option<u32> {
+        self.call.as_ref().map(|call| call.stream.ssrc)
+    }
+
+    pub fn is_flowing(&self, now: Instant) -> bool {
+        self.call
+            .as_ref()
+            .is_some_and(|call| now - call.heard < SILENCE)
+    }
+
+    pub fn announce(&mut self, stream: Stream) {
+        let same = |other: &Stream| other.has(stream.ssrc, stream.payload_type);
+        if let Some(call) = self.call.as_mut().filter(|call| same(&call.stream)) {
+            if call.stream.info.format == stream.info.format {
+                call.stream = stream;
+                return;
+            }
+            self.call = None;
+        }
+        self.candidates.retain(|other| !same(other));
+        self.candidates.truncate(MAX_CANDIDATES - 1);
+        self.candidates.push_front(stream);
+    }
+
+    pub fn judge(&mut self, header: Header, now: Instant) -> Verdict {
+        let own = |stream: &Stream| stream.has(header.ssrc, header.payload_type);
+        if let Some(call) = self.call.as_mut().filter(|call| own(&call.stream)) {
+            if call.is_duplicate(header.sequence) {
+                return Verdict::Duplicate;
+            }
+            call.heard = now;
+            return Verdict::Pass;
+        }
+        let changes_format = |call: &Call| {
+            call.stream.ssrc == header.ssrc && is_newer(header.sequence, call.highest)
+        };
+        let may_open = !self.is_flowing(now) || self.call.as_ref().is_some_and(changes_format);
+        let place = self.candidates.iter().position(own).filter(|_| may_open);
+        let Some(stream) = place.and_then(|place| self.candidates.remove(place)) else {
+            return Verdict::Ignore;
+        };
+        self.call = Some(Call {
+            stream,
+            heard: now,
+            highest: header.sequence,
+            seen: 1,
+        });
+        Verdict::Open(stream)
+    }
+
+    /// Forgets a sender that said BYE. Returns whether it was the call's.
+    pub fn end(&mut self, ssrc: u32) -> bool {
+        self.candidates.retain(|stream| stream.ssrc != ssrc);
+        self.call.take_if(|call| call.stream.ssrc == ssrc).is_some()
+    }
+
+    /// Has the call's next packet open it anew.
+    pub fn interrupt(&mut self) {
+        if let Some(call) = self.call.take() {
+            self.announce(call.stream);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The way back: the receiver's RTCP, sent to wherever each path's packets come from.
+
+use super::CAT;
+use crate::elements::call::channel::Channel;
+use crate::elements::call::random_cname;
+use crate::elements::feedback;
+use crate::scheme::adapt::Report;
+use crate::scheme::rtcp::{Feedback, Message};
+use gst::glib;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+/// Each report is sent again after this long, so that one loss does not delay it by a second.
+const REPEAT_AFTER: Duration = Duration::from_millis(150);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Sender {
+    pub address: SocketAddr,
+    pub ssrc: u32,
+}
+
+#[derive(Default)]
+struct Latest {
+    event: Option<gst::Seqnum>,
+    number: u16,
+    report: Report,
+    repeat: Option<Instant>,
+}
+
+pub struct Replies {
+    pub ssrc: u32,
+    pub cname: String,
+    paths: Vec<(Arc<Channel>, Mutex<Option<Sender>>)>,
+    latest: Mutex<Latest>,
+}
+
+impl Replies {
+    pub fn new(channels: &[Arc<Channel>]) -> Self {
+        Self {
+            ssrc: glib::random_int(),
+            cname: random_cname(),
+            paths: channels
+                .iter()
+                .map(|channel| (channel.clone(), Mutex::default()))
+                .collect(),
+            latest: Mutex::default(),
+        }
+    }
+
+    pub fn sender(&self, path: usize) -> Option<Sender> {
+        *self.paths[path].1.lock().unwrap()
+    }
+
+    pub fn set_sender(&self, path: usize, sender: Option<Sender>) {
+        *self.paths[path].1.lock().unwrap() = sender;
+    }
+
+    pub fn send(&self, path: usize, packet: &[u8]) {
+        if let Some(Sender { address, .. }) = self.sender(path)
+            && let Err(error) = self.paths[path].0.send(packet, address)
+        {
+            gst::debug!(CAT, "Cannot send RTCP to {address}: {error}");
+        }
+    }
+
+    /// Sends the report in an event of `mdcmerge`, which every path brings.
+    pub fn report(&self, event: &gst::Event) {
+        let Some(report) = feedback::from_event(event) else {
+            return;
+        };
+        let mut latest = self.latest.lock().unwrap();
+        if latest.event != Some(event.seqnum()) {
+            *latest = Latest {
+                event: Some(event.seqnum()),
+                number: latest.number.wrapping_add(1),
+                report,
+                repeat: Some(Instant::now() + REPEAT_AFTER),
+            };
+            self.send_everywhere(&latest);
+        }
+    }
+
+    pub fn repeat_if_due(&self) {
+        let mut latest = self.latest.lock().unwrap();
+        if latest
+            .repeat
+            .take_if(|time| *time <= Instant::now())
+            .is_some()
+        {
+            self.send_everywhere(&latest);
+        }
+    }
+
+    fn send_everywhere(&self, latest: &Latest) {
+        for path in 0..self.paths.len() {
+            if let Some(sender) = self.sender(path) {
+                let message = Message::Feedback(Feedback {
+                    about: sender.ssrc,
+                    number: latest.number,
+                    report: latest.report,
+                });
+                self.send(path, &message.to_compound(self.ssrc, &self.cname));
+            }
+        }
+    }
+}
