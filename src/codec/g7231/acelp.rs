@@ -20,11 +20,11 @@ type Track = [f32; PLACES];
 pub fn search(grid: &Grid<'_, SLOTS>) -> Choice {
     let signs = grid.correlation.map(|value| 1.0f32.copysign(value));
     let signed = |a: usize, b: usize| signs[a] * signs[b] * grid.covariance[a][b];
-    let places = best_places(
-        &by_track(|slot| grid.correlation[slot].abs()),
-        &by_track(|slot| grid.covariance[slot][slot]),
-        &from_fn(|a| by_track(|b| 2.0 * signed(a, b))),
-    );
+    let places = best_places(&Terms {
+        correlation: by_track(|slot| grid.correlation[slot].abs()),
+        energy: by_track(|slot| grid.covariance[slot][slot]),
+        cross: from_fn(|a| by_track(|b| 2.0 * signed(a, b))),
+    });
     let slots: [usize; TRACKS] = from_fn(|track| slot(track, places[track]));
     let correlation: f32 = slots.iter().map(|&slot| grid.correlation[slot].abs()).sum();
     let energy: f32 = slots
@@ -52,30 +52,34 @@ fn by_track(value: impl Fn(usize) -> f32) -> [Track; TRACKS] {
     from_fn(|track| from_fn(|place| value(slot(track, place))))
 }
 
-#[inline(always)]
-fn sum(a: &Track, b: &Track) -> Track {
-    from_fn(|place| a[place] + b[place])
+/// The terms of correlation² / energy, which the search maximises.
+struct Terms {
+    correlation: [Track; TRACKS],
+    energy: [Track; TRACKS],
+    /// What a pulse in a slot adds to the energy of each other.
+    cross: [[Track; TRACKS]; SLOTS],
 }
 
-/// Maximises correlation² / energy. `cross` is what a pulse in a slot adds to the energy of another.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn best_places(
-    correlation: &[Track; TRACKS],
-    energy: &[Track; TRACKS],
-    cross: &[[Track; TRACKS]; SLOTS],
-) -> [usize; TRACKS] {
-    let merits = |first: usize, second: usize| {
+impl Terms {
+    /// For each place of the third and fourth pulses, given the first two.
+    #[inline(always)]
+    fn merits(&self, first: usize, second: usize) -> [f32; PLACES * PLACES] {
+        let Self {
+            correlation,
+            energy,
+            cross,
+        } = self;
         let (a, b) = (&cross[slot(0, first)], &cross[slot(1, second)]);
         let pair_correlation = correlation[0][first] + correlation[1][second];
         let pair_energy = energy[0][first] + energy[1][second] + a[1][second];
-        let thirds = sum(&energy[2], &sum(&a[2], &b[2]));
-        let fourths = sum(&energy[3], &sum(&a[3], &b[3]));
-        let mut merits = [[0.0; PLACES]; PLACES];
-        for (third, merits) in merits.iter_mut().enumerate() {
-            let (c, e) = (
-                pair_correlation + correlation[2][third],
-                pair_energy + thirds[third],
-            );
+        let mut fourths = energy[3];
+        for fourth in 0..PLACES {
+            fourths[fourth] += a[3][fourth] + b[3][fourth];
+        }
+        let mut merits = [0.0; PLACES * PLACES];
+        for (third, merits) in merits.chunks_exact_mut(PLACES).enumerate() {
+            let c = pair_correlation + correlation[2][third];
+            let e = pair_energy + energy[2][third] + a[2][third] + b[2][third];
             let cross = &cross[slot(2, third)][3];
             for fourth in 0..PLACES {
                 let c = c + correlation[3][fourth];
@@ -83,22 +87,25 @@ fn best_places(
             }
         }
         merits
-    };
-    let mut best = (0, [0; 2]);
-    for first in 0..PLACES {
-        for second in 0..PLACES {
-            // Positive floats order as their bits do, and a maximum of integers vectorises.
-            let merits = merits(first, second);
-            let top = merits
-                .as_flattened()
-                .iter()
-                .fold(0, |top, merit| top.max(merit.to_bits() as i32));
-            if top > best.0 {
-                best = (top, [first, second]);
-            }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn best_places(terms: &Terms) -> [usize; TRACKS] {
+    let mut best = (0, 0);
+    for pair in 0..PLACES * PLACES {
+        // Positive floats order as their bits do, and a maximum of integers vectorises. The barrier
+        // keeps the optimiser from merging the two loops into one that does not.
+        let merits = terms.merits(pair / PLACES, pair % PLACES);
+        let mut top = 0;
+        for merit in std::hint::black_box(&merits) {
+            top = top.max(merit.to_bits() as i32);
+        }
+        if top > best.0 {
+            best = (top, pair);
         }
     }
-    let [first, second] = best.1;
-    let rest = argmax(merits(first, second).as_flattened());
+    let (first, second) = (best.1 / PLACES, best.1 % PLACES);
+    let rest = argmax(&terms.merits(first, second));
     [first, second, rest / PLACES, rest % PLACES]
 }

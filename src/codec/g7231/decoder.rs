@@ -5,7 +5,7 @@ use super::erasure::{CLASSIFIED, Erasure};
 use super::excitation::Subframe;
 use super::frame::{Frame, frame_bytes};
 use super::layout::Layout;
-use super::synthesis::Synthesis;
+use super::synthesis::{STANDARD_ZEROS_GAMMA, Synthesis};
 use super::{BLOCK, FRAME, MAX_SPAN, REACH, SUBFRAMES, pitch_postfilter, spectrum};
 use crate::codec::{FrameDecoder, Invalid};
 use crate::dsp::lsp::Lsp;
@@ -24,16 +24,21 @@ pub struct Decoder {
 
 impl Default for Decoder {
     fn default() -> Self {
-        Self {
-            excitation: [0.0; _],
-            synthesis: Synthesis::default(),
-            erasure: Erasure::default(),
-            pause: Some(ComfortNoise::new(0.0)),
-        }
+        Self::new(STANDARD_ZEROS_GAMMA)
     }
 }
 
 impl Decoder {
+    /// The lower `zeros_gamma`, the stronger the formant postfilter.
+    pub fn new(zeros_gamma: f32) -> Self {
+        Self {
+            excitation: [0.0; _],
+            synthesis: Synthesis::new(zeros_gamma),
+            erasure: Erasure::default(),
+            pause: Some(ComfortNoise::new(0.0)),
+        }
+    }
+
     /// The spectrum at the end of what has been played.
     pub fn spectrum(&self) -> &Lsp {
         self.synthesis.spectrum()

@@ -22,7 +22,7 @@ impl Encoder {
         Self {
             rate,
             analysis: Analysis::default(),
-            search: Search::new(Layout::standard(rate).slots()),
+            search: Search::default(),
             spectrum: spectrum::mean(),
         }
     }

@@ -20,7 +20,7 @@ mod pitch_search;
 pub mod pulses;
 pub mod search;
 pub mod spectrum;
-pub mod synthesis;
+mod synthesis;
 mod tables;
 mod taming;
 #[cfg(test)]

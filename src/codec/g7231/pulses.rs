@@ -5,7 +5,7 @@ use std::ops::Deref;
 /// The most pulses in a subframe.
 pub const MAX_PULSES: usize = 6;
 /// The most slots among which [`rank`] and [`unrank`] place pulses.
-const MAX_SLOTS: usize = 240;
+const MAX_SLOTS: usize = 60;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Pulse {

@@ -12,6 +12,10 @@ use crate::dsp::convolve::{MAX_SUBFRAME, backward_filter, convolve, repeat_at_la
 use crate::dsp::lpc::Lpc;
 use crate::dsp::vector::add_scaled;
 
+/// The sizes for which the pulse search is compiled. A layout has fewer slots than the wide one.
+const NARROW_GRID: usize = 32;
+const WIDE_GRID: usize = 64;
+
 /// The encoder's copy of the decoder's excitation, and its working memory.
 pub struct Search {
     /// [`REACH`] samples of the past, then the subframe.
@@ -36,18 +40,19 @@ struct Task<'a> {
     tamed: bool,
 }
 
-impl Search {
-    /// For layouts with at most that many slots on a grid.
-    pub fn new(slots: usize) -> Self {
+impl Default for Search {
+    fn default() -> Self {
         Self {
             excitation: [0.0; _],
             ringing: Ringing::default(),
             taming: Taming::default(),
             taps: Default::default(),
-            covariance: vec![0.0; slots.next_power_of_two().pow(2)],
+            covariance: vec![0.0; WIDE_GRID * WIDE_GRID],
         }
     }
+}
 
+impl Search {
     /// Codes the span of `analysis`. `filters` are the decoder's, one for each block.
     pub fn code(
         &mut self,
@@ -164,14 +169,13 @@ impl Search {
                 return acelp::search(&Grid::new(backward, response, first, step, room));
             };
             let count = counts[task.index];
-            match task.layout.slots() {
-                ..32 => {
-                    mpmlq::search::<32>(&Grid::new(backward, response, first, step, room), count)
-                }
-                32..64 => {
-                    mpmlq::search::<64>(&Grid::new(backward, response, first, step, room), count)
-                }
-                _ => mpmlq::search::<128>(&Grid::new(backward, response, first, step, room), count),
+            if task.layout.slots() < NARROW_GRID {
+                mpmlq::search::<NARROW_GRID>(
+                    &Grid::new(backward, response, first, step, room),
+                    count,
+                )
+            } else {
+                mpmlq::search::<WIDE_GRID>(&Grid::new(backward, response, first, step, room), count)
             }
         };
         (0..step)

@@ -11,10 +11,13 @@ use crate::dsp::vector::{dot, energy};
 
 /// The standard's output is this much louder than the synthesis filter's.
 const OUTPUT_GAIN: f32 = 17.0 / 16.0;
+pub const STANDARD_ZEROS_GAMMA: f32 = 0.65;
+const POLES_GAMMA: f32 = 0.75;
 
 pub struct Synthesis {
     spectrum: Lsp,
     memory: Memory,
+    zeros_gamma: f32,
     formants: PoleZero,
     /// The smoothed first reflection coefficient of the speech.
     slope: f32,
@@ -22,9 +25,11 @@ pub struct Synthesis {
     gain: GainControl,
 }
 
-impl Default for Synthesis {
-    fn default() -> Self {
+impl Synthesis {
+    /// The formant postfilter is A(z/`zeros_gamma`)/A(z/0.75).
+    pub fn new(zeros_gamma: f32) -> Self {
         Self {
+            zeros_gamma,
             spectrum: spectrum::mean(),
             memory: Memory::default(),
             formants: PoleZero::default(),
@@ -33,9 +38,7 @@ impl Default for Synthesis {
             gain: GainControl::new(15.0 / 16.0),
         }
     }
-}
 
-impl Synthesis {
     /// That of the last frame.
     pub fn spectrum(&self) -> &Lsp {
         &self.spectrum
@@ -52,8 +55,11 @@ impl Synthesis {
             let level = energy(block);
             let slope = dot(block, &block[1..]) / level.max(f32::MIN_POSITIVE);
             self.slope = flush(0.75 * self.slope + 0.25 * slope);
-            self.formants
-                .filter(&lpc.expanded(0.65), &lpc.expanded(0.75), block);
+            self.formants.filter(
+                &lpc.expanded(self.zeros_gamma),
+                &lpc.expanded(POLES_GAMMA),
+                block,
+            );
             self.tilt.filter(-0.25 * self.slope, block);
             self.gain.restore(OUTPUT_GAIN * OUTPUT_GAIN * level, block);
         }

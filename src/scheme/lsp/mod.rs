@@ -4,6 +4,7 @@
 
 mod decoder;
 mod fs1016;
+mod g7231;
 pub(super) mod g729;
 pub(super) mod vocoder;
 
@@ -27,8 +28,8 @@ const SAMPLES_PER_MS: usize = NARROWBAND_RATE as usize / 1000;
 
 /// The first is the default.
 const VOCODERS: &[(Codec, &Vocoder)] = &[
-    // (Codec::G7231Mpmlq, &g7231::MPMLQ),
-    // (Codec::G7231Acelp, &g7231::ACELP),
+    (Codec::G7231Mpmlq, &g7231::MPMLQ),
+    (Codec::G7231Acelp, &g7231::ACELP),
     (Codec::Fs1016, &fs1016::VOCODER),
     // (Codec::Melp, &melp::VOCODER),
     (Codec::G729, &g729::HYBRID),
