@@ -159,7 +159,7 @@ pub fn jobs(speech: &[i16]) -> Vec<Job> {
             &mulaw,
         ),
     ];
-    for id in &SchemeId::ALL[..5] {
+    for id in SchemeId::ALL {
         let codecs = id.scheme().codecs().iter();
         let codecs: Vec<_> = codecs.filter(|codec| codec.law() != Some(Law::A)).collect();
         for codec in &codecs {
