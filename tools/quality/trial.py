@@ -1,0 +1,118 @@
+"""One clip through one system under one loss."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from . import ReportError, gstreamer, measures
+from .cache import Cache, digest, file_digest
+from .gstreamer import quote
+from .speech import RAW_CAPS, Clip
+from .systems import System
+
+RTP_HEADER_BYTES = 12
+
+
+class Score(NamedTuple):
+    pesq: float
+    snr: float
+    likelihood_ratio: float
+    cepstral_distance: float
+    spectral_distortion: float
+    unrecovered: float
+    kbps: float
+
+
+@cache
+def code_digest(module: str) -> str:
+    return file_digest(Path(__file__).with_name(f"{module}.py"))
+
+
+@cache
+def system_digest(system: System) -> str:
+    """Changes with the libraries of the system's own elements, so a new build spares the peers."""
+    files = {gstreamer.plugin_file(element) for element in system.elements}
+    return digest(system, sorted(file_digest(file) for file in files if file))
+
+
+def with_delay(system: System) -> System:
+    """Checks that the system runs, and fills in the latency that its elements report in a live call."""
+    fragment = system.fragment.replace("{path}", "losssim").replace("{path2}", "losssim")
+    chain = f"{RAW_CAPS} ! {fragment} ! identity name=end ! fakesink"
+    gstreamer.run(f"audiotestsrc num-buffers=2 ! {chain} async=false")
+    if system.delay_ms:
+        return system
+    with gstreamer.play(
+        f"audiotestsrc name=start is-live=true samplesperbuffer=80 ! {chain}", gstreamer.FIRST_OUTPUT
+    ) as pipeline:
+        return replace(system, delay_ms=pipeline.latency_ms("end") - pipeline.latency_ms("start"))
+
+
+def unrecovered_share(patterns: list[str], repeat: int) -> float:
+    """The share of frames lost on every path, both in their own packet and in the one that repeats them."""
+    lost = np.all([[digit == "1" for digit in pattern] for pattern in patterns], axis=0)
+    return float(np.mean(lost & np.append(lost[repeat:], [True] * repeat).astype(bool)))
+
+
+@dataclass(frozen=True)
+class Trial:
+    system: System
+    clip: Clip
+    windows: tuple[str, ...]
+    cache: Cache
+
+    def score(self) -> Score:
+        key = digest(
+            code_digest("trial"),
+            code_digest("measures"),
+            system_digest(self.system),
+            self.clip.digest,
+            self.windows[: len(self.system.paths)],
+        )
+        try:
+            return Score(*self.cache.numbers(key, self._run))
+        except ReportError as error:
+            raise ReportError(f"{self.system.name}, on {self.clip.name}: {error}") from None
+
+    def _pipeline(self, folder: Path) -> str:
+        fragment = self.system.fragment
+        for path, window in zip(self.system.paths, self.windows, strict=False):
+            (folder / f"{path}.txt").write_text(window)
+            network = (
+                f"tee name={path} {path}. ! filesink async=false location={quote(folder / path)}"
+                f" {path}. ! losssim name={path}-loss trace={quote(folder / f'{path}.txt')}"
+            )
+            fragment = fragment.replace(f"{{{path}}}", network)
+        return (
+            f"filesrc location={quote(self.clip.wav)} ! wavparse ! {fragment}"
+            f" ! audioconvert ! {RAW_CAPS} ! filesink async=false location={quote(folder / 'heard')}"
+        )
+
+    def _run(self) -> list[float]:
+        system = self.system
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            with gstreamer.play(self._pipeline(folder)) as pipeline:
+                counts = pipeline.stats("receiver")
+                packets = [pipeline.stats(f"{path}-loss")["received"] for path in system.paths]
+            heard = np.fromfile(folder / "heard", "<i2")
+            sent = sum((folder / path).stat().st_size for path in system.paths)
+        if not min(packets):
+            raise ReportError("no packet crossed the network")
+
+        frames = sum(count for field, count in counts.items() if field.startswith("frames-"))
+        patterns = [window[: min(packets)] for window in self.windows[: len(packets)]]
+        unrecovered = counts["frames-concealed"] / frames if frames else unrecovered_share(patterns, system.repeat)
+        if not len(heard) and unrecovered < 1:
+            raise ReportError("no audio came out")
+        payload = sent - system.rtp * RTP_HEADER_BYTES * sum(packets)
+        kbps = payload * 8 / 1000 / (self.clip.length / measures.RATE)
+
+        # Measuring takes far longer than the pipeline, and a new build often gives the same audio.
+        key = digest(code_digest("measures"), self.clip.digest, heard.tobytes(), system.keeps_time)
+        quality = self.cache.numbers(key, lambda: [*measures.measure(self.clip.samples(), heard, system.keeps_time)])
+        return [*quality, unrecovered, kbps]
