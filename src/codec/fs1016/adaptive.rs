@@ -17,6 +17,10 @@ const HISTORY: usize = LONGEST + TAPS / 2;
 
 /// Whole delays around which the fractional ones are tried.
 const PEAKS: usize = 3;
+/// Delays that follow the pitch sound better than their error says. So one that needs a negative
+/// gain counts for less, and so does a long one, which may be a multiple of the period.
+const NEGATIVE_WORTH: f32 = 0.2;
+const LONGEST_WORTH: f32 = 0.8;
 
 static INTERPOLATOR: LazyLock<Interpolator<PHASES, TAPS>> =
     LazyLock::new(|| Interpolator::windowed_sinc((TAPS / 2) as f32));
@@ -89,7 +93,7 @@ impl AdaptiveCodebook {
             let near = (first.max(allowed.start)..allowed.end).take_while(|&d| lag(d) <= peak);
             for delay in near {
                 self.filtered(delay, response, filtered);
-                let score = score(dot(target, filtered), energy(filtered));
+                let score = score(lag(delay), dot(target, filtered), energy(filtered));
                 if score > best.1 {
                     best = (delay, score);
                 }
@@ -99,11 +103,15 @@ impl AdaptiveCodebook {
     }
 }
 
-/// The energy that a codeword takes from the target at its best gain. One that needs a negative
-/// gain counts for less: it does not follow the pitch, and concealment would repeat it.
+/// The energy that a codeword takes from the target at its best gain, times what it is worth.
 #[inline(always)]
-fn score(correlation: f32, energy: f32) -> f32 {
-    let worth = if correlation < 0.0 { 0.2 } else { 1.0 };
+fn score(lag: usize, correlation: f32, energy: f32) -> f32 {
+    let worth = if correlation < 0.0 {
+        NEGATIVE_WORTH
+    } else {
+        1.0
+    };
+    let worth = worth * (1.0 - (1.0 - LONGEST_WORTH) / LONGEST as f32 * lag as f32);
     worth * correlation * correlation / (energy + 1e-3)
 }
 
@@ -134,6 +142,10 @@ fn score_whole_lags(
         } else {
             &*once
         };
-        scores[lag] = score(dot_inline(target, filtered), dot_inline(filtered, filtered));
+        scores[lag] = score(
+            lag,
+            dot_inline(target, filtered),
+            dot_inline(filtered, filtered),
+        );
     }
 }

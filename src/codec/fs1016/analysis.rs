@@ -1,7 +1,6 @@
 //! Open-loop analysis: the high-pass filter, linear prediction once a frame, and the residual.
 
-use super::envelope::{self, Track};
-use super::frame::LspCode;
+use super::envelope::Track;
 use super::{BLOCK, FRAME_SAMPLES, LOOKAHEAD};
 use crate::dsp::ORDER;
 use crate::dsp::autocorrelation::{Autocorrelation, hamming};
@@ -18,7 +17,6 @@ const HISTORY: usize = ORDER + FRAME_SAMPLES + LOOKAHEAD;
 
 /// What the codebook search needs to know of a frame.
 pub struct Analysed {
-    pub code: LspCode,
     pub measured: Track,
     pub quantized: Track,
     /// The excitation with which the quantised filters would give the speech exactly.
@@ -57,16 +55,16 @@ impl Analysis {
     }
 
     /// Takes a frame of samples, and analyses the frame that ends [`LOOKAHEAD`] before they do.
-    pub fn frame(&mut self, samples: &[i16]) -> Analysed {
+    /// `quantize` turns its LSPs into those that the decoder will have.
+    pub fn frame(&mut self, samples: &[i16], quantize: impl FnOnce(&Lsp) -> Lsp) -> Analysed {
         self.push(samples);
         let newest = &self.speech[HISTORY - FRAME_SAMPLES..];
         let mut autocorrelation = Autocorrelation::new(newest, &self.window);
         autocorrelation.0[0] *= 1.0 + NOISE_FLOOR;
         let lpc = levinson(&autocorrelation).lpc.expanded(BANDWIDTH_EXPANSION);
         let lsp = Lsp::from_lpc(&lpc).unwrap_or(self.measured.end);
-        let code = envelope::quantize(&lsp);
         self.measured.advance(lsp);
-        self.quantized.advance(envelope::dequantize(&code));
+        self.quantized.advance(quantize(&lsp));
 
         let mut residual = [0.0; FRAME_SAMPLES];
         let blocks = residual.chunks_exact_mut(BLOCK).enumerate();
@@ -74,7 +72,6 @@ impl Analysis {
             lpc.residual(&self.speech[block * BLOCK..], out);
         }
         Analysed {
-            code,
             measured: self.measured,
             quantized: self.quantized,
             residual,

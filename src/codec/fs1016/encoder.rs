@@ -3,7 +3,7 @@
 use super::analysis::Analysis;
 use super::frame::{Delays, Frame};
 use super::search::Search;
-use super::{FRAME_SAMPLES, LOOKAHEAD};
+use super::{FRAME_SAMPLES, LOOKAHEAD, envelope};
 use crate::codec::FrameEncoder;
 
 #[derive(Default)]
@@ -27,11 +27,12 @@ impl FrameEncoder for Encoder {
     }
 
     fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>) {
-        let analysed = self.analysis.frame(samples);
-        let frame = Frame {
-            lsp: analysed.code,
-            subframes: self.search.subframes(&[analysed], Delays::Alternating),
-        };
+        let mut frame = Frame::default();
+        let analysed = self.analysis.frame(samples, |lsp| {
+            frame.lsp = envelope::quantize(lsp);
+            envelope::dequantize(&frame.lsp)
+        });
+        frame.subframes = self.search.subframes(&[analysed], Delays::Alternating);
         out.extend_from_slice(&frame.pack(self.sync));
         self.sync = !self.sync;
     }

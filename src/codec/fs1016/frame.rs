@@ -50,12 +50,12 @@ pub struct Frame {
     pub subframes: [Subframe; SUBFRAMES],
 }
 
-/// How the delays of a frame are sent.
+/// Which delays the subframes may have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Delays {
     /// As in the standard: every second one is among the 64 around the one before it.
     Alternating,
-    /// All in 8 bits, which leaves no room for parity.
+    /// Any delay in any subframe.
     Absolute,
 }
 
@@ -73,9 +73,9 @@ impl Delays {
 }
 
 impl Frame {
-    /// A standard frame. `sync` alternates, and is false in the first.
+    /// `sync` alternates, and is false in the first.
     pub fn pack(&self, sync: bool) -> [u8; FRAME_BYTES] {
-        let mut bytes = self.pack_fields(Delays::Alternating);
+        let mut bytes = self.pack_fields();
         let syndrome = syndrome(&bytes);
         for (&position, mask) in GUARDED.iter().zip(SYNDROMES).skip(FIRST_PARITY) {
             if syndrome & mask != 0 {
@@ -88,7 +88,7 @@ impl Frame {
         bytes
     }
 
-    /// Reads a standard frame, and corrects one wrong bit among those that are guarded.
+    /// Corrects one wrong bit among those that are guarded.
     pub fn unpack(bytes: &[u8]) -> Result<Self, Invalid> {
         let mut bytes: [u8; FRAME_BYTES] = bytes
             .try_into()
@@ -97,11 +97,11 @@ impl Frame {
         if let Some(wrong) = SYNDROMES.iter().position(|&known| known == syndrome) {
             flip(&mut bytes, GUARDED[wrong]);
         }
-        Ok(Self::unpack_fields(&bytes, Delays::Alternating))
+        Ok(Self::unpack_fields(&bytes))
     }
 
     /// The LSPs and the subframes, then zeros.
-    pub fn pack_fields(&self, delays: Delays) -> [u8; FRAME_BYTES] {
+    fn pack_fields(&self) -> [u8; FRAME_BYTES] {
         let mut bytes = [0; FRAME_BYTES];
         let mut writer = BitWriter::endian(&mut bytes[..], LittleEndian);
         let mut put = |bits: u32, value: usize| {
@@ -112,7 +112,7 @@ impl Frame {
             put(levels.len().ilog2(), level);
         }
         for (index, subframe) in self.subframes.iter().enumerate() {
-            match delays.allowed(&self.subframes[..index]) {
+            match Delays::Alternating.allowed(&self.subframes[..index]) {
                 ALL_DELAYS => put(8, DELAY_CODES[subframe.delay].into()),
                 near => put(6, subframe.delay - near.start),
             }
@@ -124,7 +124,7 @@ impl Frame {
         bytes.map(u8::reverse_bits)
     }
 
-    pub fn unpack_fields(bytes: &[u8; FRAME_BYTES], delays: Delays) -> Self {
+    fn unpack_fields(bytes: &[u8; FRAME_BYTES]) -> Self {
         let bytes = bytes.map(u8::reverse_bits);
         let mut reader = BitReader::endian(&bytes[..], LittleEndian);
         let mut take = |bits: u32| {
@@ -135,7 +135,7 @@ impl Frame {
         let mut subframes = [Subframe::default(); SUBFRAMES];
         for index in 0..SUBFRAMES {
             subframes[index] = Subframe {
-                delay: match delays.allowed(&subframes[..index]) {
+                delay: match Delays::Alternating.allowed(&subframes[..index]) {
                     ALL_DELAYS => DELAY_OF_CODE[take(8)].into(),
                     near => near.start + take(6),
                 },
@@ -173,7 +173,7 @@ mod tests {
 
         #[test]
         fn one_wrong_guarded_bit_is_corrected(bytes: [u8; FRAME_BYTES], wrong in 0..GUARDED.len()) {
-            let frame = Frame::unpack_fields(&bytes, Delays::Alternating);
+            let frame = Frame::unpack_fields(&bytes);
             let mut sent = frame.pack(true);
             prop_assert_eq!(Frame::unpack(&sent), Ok(frame));
             flip(&mut sent, GUARDED[wrong]);

@@ -8,7 +8,7 @@ mod adaptive;
 pub mod analysis;
 mod decoder;
 mod encoder;
-pub mod envelope;
+mod envelope;
 pub mod frame;
 mod gains;
 mod postfilter;

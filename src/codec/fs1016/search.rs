@@ -3,7 +3,7 @@
 use super::adaptive::AdaptiveCodebook;
 use super::analysis::Analysed;
 use super::frame::{Delays, Subframe};
-use super::synthesis::excite;
+use super::synthesis::{excite, sharpen};
 use super::{FRAME_SAMPLES, SUBFRAMES, gains};
 use crate::dsp::convolve::MAX_SUBFRAME;
 use crate::dsp::lpc::{Lpc, Memory};
@@ -80,6 +80,7 @@ impl Search {
 
         let delay = self.codebook.search(target, response, allowed);
         self.codebook.filtered(delay, response, work);
+        sharpen(response, delay);
         let subframe = gains::choose(target, response, delay, work);
 
         excite(&mut self.codebook, &subframe, work);

@@ -7,6 +7,7 @@ use super::postfilter::Postfilter;
 use super::stochastic::{self, CODEWORDS};
 use super::tables::{PITCH_GAINS, STOCHASTIC_GAINS};
 use super::{BLOCK, FRAME_SAMPLES};
+use crate::dsp::convolve::{MAX_SUBFRAME, repeat_at_lag};
 use crate::dsp::lpc::Memory;
 use crate::dsp::lsp::Lsp;
 use crate::dsp::noise::Noise;
@@ -21,11 +22,21 @@ const PERIODIC_GAIN: f32 = 0.67;
 /// The mean square of a stochastic codeword.
 const CODEWORD_POWER: f32 = 0.23;
 
+/// Repeats a stochastic codeword, or an impulse response, at the pitch period. A subframe longer
+/// than the standard's holds several cycles, and one codeword could not otherwise serve them all.
+pub(super) fn sharpen(signal: &mut [f32], delay: usize) {
+    if signal.len() > BLOCK {
+        repeat_at_lag(signal, adaptive::lag(delay), 1.0);
+    }
+}
+
 /// Writes the excitation of a subframe, and adds it to the adaptive codebook.
 pub(super) fn excite(codebook: &mut AdaptiveCodebook, subframe: &Subframe, out: &mut [f32]) {
     codebook.codeword(subframe.delay, out);
     scale(out, PITCH_GAINS[subframe.pitch_gain]);
-    let codeword = stochastic::codeword(subframe.codeword, out.len());
+    let codeword = &mut [0.0; MAX_SUBFRAME][..out.len()];
+    codeword.copy_from_slice(stochastic::codeword(subframe.codeword, out.len()));
+    sharpen(codeword, subframe.delay);
     add_scaled(out, STOCHASTIC_GAINS[subframe.stochastic_gain], codeword);
     saturate(out);
     codebook.push(out);

@@ -30,7 +30,7 @@ impl FrameEncoder for Encoder {
         let parameters = self.analysis.frame(samples);
         self.sync = !self.sync;
         let mut frame = Frame {
-            lsf: lsf::quantize(&parameters.lsp),
+            lsf: lsf::quantize(&parameters.lsp, lsf::STAGES),
             gains: self.gains.quantize(parameters.gains),
             sync: self.sync.into(),
             ..Frame::default()

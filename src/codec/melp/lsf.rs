@@ -8,6 +8,7 @@ use crate::dsp::vector::{add_scaled, argmin};
 use crate::dsp::vq::Codebook;
 use std::array::from_fn;
 use std::f32::consts::{PI, TAU};
+use std::ops::Range;
 
 pub const STAGES: usize = 4;
 /// Paths that the search keeps from one stage to the next.
@@ -52,21 +53,6 @@ pub fn weights(lsp: &Lsp) -> [f32; ORDER] {
     weights
 }
 
-#[derive(Clone, Copy)]
-struct Path {
-    indices: [usize; STAGES],
-    /// What is still to be coded, in hertz.
-    left: [f32; ORDER],
-}
-
-impl Path {
-    fn then(mut self, stage: usize, index: usize) -> Self {
-        self.indices[stage] = index;
-        add_scaled(&mut self.left, -1.0, &row(stage, index));
-        self
-    }
-}
-
 fn row(stage: usize, index: usize) -> [f32; ORDER] {
     match stage {
         0 => FIRST.row(index),
@@ -74,33 +60,69 @@ fn row(stage: usize, index: usize) -> [f32; ORDER] {
     }
 }
 
-/// The best indices for the first `COUNT` stages.
-pub fn quantize<const COUNT: usize>(lsp: &Lsp) -> [usize; COUNT] {
-    let weights = weights(lsp);
-    let start = Path {
-        indices: [0; STAGES],
-        left: lsp.0.map(|radians| radians / RADIANS_PER_HZ),
-    };
-    let nearest = FIRST.shortlist::<SURVIVORS>(&start.left, &weights);
-    let mut paths = nearest.map(|(index, _)| start.then(0, index));
-    for (stage, codebook) in (1..COUNT).zip(&LATER) {
-        let mut distances = paths.map(|path| codebook.distances(&path.left, &weights));
-        let rows = distances[0].len();
-        let distances = distances.as_flattened_mut();
-        paths = from_fn(|_| {
-            let best = argmin(distances);
-            distances[best] = f32::INFINITY;
-            paths[best / rows].then(stage, best % rows)
-        });
-    }
-    from_fn(|stage| paths[0].indices[stage])
+/// The rows chosen so far.
+#[derive(Clone, Copy)]
+struct Path {
+    indices: [usize; STAGES],
+    length: usize,
+    /// What is still to be coded, in hertz, and its weighted square.
+    left: [f32; ORDER],
+    error: f32,
 }
 
-/// The vector of these indices, one for each stage from the first on.
-pub fn dequantize(indices: &[usize]) -> Lsp {
+impl Path {
+    fn then(mut self, stage: usize, (index, error): (usize, f32)) -> Self {
+        self.indices[self.length] = index;
+        self.length += 1;
+        add_scaled(&mut self.left, -1.0, &row(stage, index));
+        Self { error, ..self }
+    }
+}
+
+/// One row from each of `stages`, such that their [`sum`] is near `target`, and its error.
+pub fn search(
+    target: &[f32; ORDER],
+    weights: &[f32; ORDER],
+    stages: Range<usize>,
+) -> ([usize; STAGES], f32) {
+    let start = Path {
+        indices: [0; STAGES],
+        length: 0,
+        left: target.map(|radians| radians / RADIANS_PER_HZ),
+        error: 0.0,
+    };
+    let nearest: [_; SURVIVORS] = match stages.start {
+        0 => FIRST.shortlist(&start.left, weights),
+        stage => LATER[stage - 1].shortlist(&start.left, weights),
+    };
+    let mut paths = nearest.map(|choice| start.then(stages.start, choice));
+    for stage in stages.skip(1) {
+        let mut errors = paths.map(|path| LATER[stage - 1].distances(&path.left, weights));
+        let rows = errors[0].len();
+        let errors = errors.as_flattened_mut();
+        paths = from_fn(|_| {
+            let best = argmin(errors);
+            let error = std::mem::replace(&mut errors[best], f32::INFINITY);
+            paths[best / rows].then(stage, (best % rows, error))
+        });
+    }
+    (paths[0].indices, paths[0].error)
+}
+
+/// The sum, in radians, of one row from each stage from `first` on.
+pub fn sum(first: usize, indices: &[usize]) -> [f32; ORDER] {
     let mut sum = [0.0; ORDER];
-    for (stage, &index) in indices.iter().enumerate() {
+    for (stage, &index) in (first..).zip(indices) {
         add_scaled(&mut sum, RADIANS_PER_HZ, &row(stage, index));
     }
-    separate(Lsp(sum))
+    sum
+}
+
+/// The best indices for the first `stages`, and zeros for the others.
+pub fn quantize(lsp: &Lsp, stages: usize) -> [usize; STAGES] {
+    search(&lsp.0, &weights(lsp), 0..stages).0
+}
+
+pub fn dequantize(indices: &[usize]) -> Lsp {
+    separate(Lsp(sum(0, indices)))
 }

@@ -12,10 +12,10 @@ mod excitation;
 mod fec;
 mod frame;
 mod gain;
-pub mod harmonics;
+mod harmonics;
 pub mod lsf;
 pub mod pitch;
-pub mod scale;
+mod scale;
 pub mod synthesis;
 mod tables;
 #[cfg(test)]

@@ -98,6 +98,24 @@ impl Synthesis {
         self.speak(parameters, out);
     }
 
+    /// Conceals a frame by moving towards `far`, the frame that follows `gap` more lost ones.
+    pub fn bridge(&mut self, far: &Parameters, gap: usize, out: &mut [i16]) {
+        let last = self.last.parameters;
+        let share = 1.0 / (gap + 2) as f32;
+        let mut parameters = if last.voicing.is_voiced() || gap > 0 {
+            last
+        } else {
+            *far
+        };
+        if last.voicing.is_voiced() && far.voicing.is_voiced() {
+            parameters.pitch = between(last.pitch, far.pitch, share);
+        }
+        parameters.lsp = last.lsp.interpolate(&far.lsp, share);
+        parameters.gains =
+            [0.5, 1.0].map(|part| between(last.gains[1], far.gains[1], part * share));
+        self.speak(parameters, out);
+    }
+
     fn speak(&mut self, parameters: Parameters, out: &mut [i16]) {
         let next = Knot::new(parameters);
         let last = &mut self.last.parameters;

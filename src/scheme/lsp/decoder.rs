@@ -176,6 +176,7 @@ fn extend(audio: &mut Audio, samples: usize) -> &mut [i16] {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::prelude::*;
 
     fn filled(past: Option<f32>, vectors: [Option<f32>; 4], future: Option<f32>) -> [f32; 4] {
         let lsp = |value: f32| Lsp([value; 10]);
@@ -196,5 +197,46 @@ mod tests {
     fn without_a_neighbour_the_nearest_vector_is_held() {
         let vectors = [None, Some(1.0), Some(2.0), None];
         assert_eq!(filled(None, vectors, None), [1.0, 1.0, 2.0, 2.0]);
+    }
+
+    /// Whether it is four-way, and the bytes of the descriptions that arrived.
+    fn any_set() -> impl Strategy<Value = (bool, [Option<[u8; 32]>; 4])> {
+        any::<(bool, [Option<[u8; 32]>; 4])>()
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 48,
+            rng_seed: prop::test_runner::RngSeed::Fixed(2005),
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn any_bytes_decode_in_any_order_of_factors(sets in prop::collection::vec(any_set(), 1..20)) {
+            for (_, vocoder) in crate::scheme::lsp::VOCODERS {
+                let mut decoder = LspDecoder::new(vocoder, 1, Concealment::Interpolate);
+                let sets: Vec<_> = sets.iter().map(|(four_way, bytes)| {
+                    let mode = Mode::new(if *four_way { 4 } else { 2 });
+                    let descriptions = std::array::from_fn(|index| {
+                        let bytes = bytes[index].as_ref().filter(|_| index < mode.factor)?;
+                        Some(&bytes[..vocoder.description_bytes])
+                    });
+                    Set { mode, descriptions }
+                }).collect();
+                for (index, set) in sets.iter().enumerate() {
+                    let next = sets.get(index + 1).filter(|set| set.count() > 0);
+                    let ahead = next.map(|&set| Ahead { gap: 0, set });
+                    let mut out = Audio::default();
+                    let periods = if set.count() > 0 {
+                        decoder.decode(set, ahead, &mut out).unwrap();
+                        set.mode.factor
+                    } else {
+                        decoder.conceal(ahead, &mut out);
+                        1
+                    };
+                    prop_assert_eq!(out.samples.len(), periods * vocoder.period);
+                }
+            }
+        }
     }
 }

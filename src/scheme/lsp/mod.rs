@@ -3,9 +3,12 @@
 //! descriptions, and its excitation is coded on longer subframes and repeated in each.
 
 mod decoder;
+mod envelope;
+mod fields;
 mod fs1016;
 mod g7231;
 pub(super) mod g729;
+mod melp;
 pub(super) mod vocoder;
 
 use super::adapt::{Plan, Report};
@@ -31,7 +34,7 @@ const VOCODERS: &[(Codec, &Vocoder)] = &[
     (Codec::G7231Mpmlq, &g7231::MPMLQ),
     (Codec::G7231Acelp, &g7231::ACELP),
     (Codec::Fs1016, &fs1016::VOCODER),
-    // (Codec::Melp, &melp::VOCODER),
+    (Codec::Melp, &melp::VOCODER),
     (Codec::G729, &g729::HYBRID),
 ];
 
