@@ -13,6 +13,8 @@ mod codec;
 mod conceal;
 mod dsp;
 mod elements;
+#[cfg(any(test, feature = "internals"))]
+mod fuzzing;
 mod loss;
 mod scheme;
 #[cfg(test)]
@@ -26,7 +28,7 @@ pub mod internals {
     macro_rules! open {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    open!(dsp, codec, conceal, scheme, loss);
+    open!(dsp, codec, conceal, scheme, loss, fuzzing);
 }
 
 gst::plugin_define!(

@@ -1,0 +1,153 @@
+//! Long calls and many calls leave memory flat and leak nothing.
+//!
+//! Each test runs itself again in a process of its own, under GStreamer's leaks tracer.
+
+mod common;
+
+use common::*;
+use gst::prelude::*;
+use std::process::Command;
+
+const CHILD: &str = "MDC_SOAK_CHILD";
+
+/// Runs `test` alone in a new process, and fails if a GStreamer object outlives it.
+fn isolated(name: &str, test: fn()) {
+    if std::env::var_os(CHILD).is_none() {
+        let mut child = Command::new(std::env::current_exe().unwrap());
+        // One heap, since an arena for each thread would make the resident size depend on scheduling.
+        child
+            .args([name, "--exact", "--nocapture"])
+            .env(CHILD, "1")
+            .env("GST_TRACERS", "leaks")
+            .env("MALLOC_ARENA_MAX", "1");
+        let output = child.output().unwrap();
+        let text = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.success() && text.contains("live objects"),
+            "{text}"
+        );
+        return eprint!("{text}");
+    }
+    init();
+    test();
+    let tracer = gst::active_tracers()
+        .into_iter()
+        .next()
+        .expect("GStreamer has no leaks tracer");
+    let info = tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]);
+    let list = info.get::<gst::List>("live-objects-list").unwrap();
+    let objects = list.iter().map(|entry| {
+        entry
+            .get::<gst::Structure>()
+            .unwrap()
+            .value("object")
+            .unwrap()
+            .clone()
+    });
+    // The caps of pad templates belong to classes, which live for good.
+    let leaked: Vec<_> = objects.filter(|object| !is_template_caps(object)).collect();
+    eprintln!("live objects: {}", leaked.len());
+    assert!(leaked.is_empty(), "{leaked:?}");
+    std::mem::forget(info);
+}
+
+fn is_template_caps(object: &gst::glib::SendValue) -> bool {
+    let factories = gst::Registry::get().features_by_plugin("mdc").into_iter();
+    let mut templates = factories.flat_map(|feature| {
+        feature
+            .downcast::<gst::ElementFactory>()
+            .unwrap()
+            .static_pad_templates()
+    });
+    object
+        .get::<gst::Caps>()
+        .is_ok_and(|caps| templates.any(|template| template.caps() == caps))
+}
+
+fn resident_kib() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))
+        .unwrap();
+    line.trim().trim_end_matches(" kB").parse().unwrap()
+}
+
+#[test]
+fn ten_hours_of_one_call_leave_memory_flat() {
+    isolated("ten_hours_of_one_call_leave_memory_flat", || {
+        // A minute of speech in each ten, since the silence between costs less time to test.
+        let minute = gst::Buffer::from_slice(speech::to_bytes(&speech::speech(60 * 8000)));
+        let quiet = gst::Buffer::from_slice(vec![0; minute.size()]);
+        let mut harness = gst_check::Harness::new_parse(
+            "mdcsplit adaptive=true ! rtpmdcpay ! losssim loss=0.02 burst=2 duplicate=0.01 ! rtpmdcdepay ! mdcmerge name=m",
+        );
+        harness.set_live(false);
+        harness.set_src_caps_str(S16);
+        let (mut end, mut resident) = (ms(0), Vec::new());
+        for index in 0..600 {
+            let mut buffer = if index % 10 == 0 {
+                minute.copy()
+            } else {
+                quiet.copy()
+            };
+            buffer.make_mut().set_pts(ms(index * 60_000));
+            harness.push(buffer).unwrap();
+            while let Some(output) = harness.try_pull() {
+                assert_eq!(output.pts(), Some(end));
+                end += output.duration().unwrap();
+            }
+            while harness
+                .try_pull_event()
+                .or_else(|| harness.try_pull_upstream_event())
+                .is_some()
+            {}
+            if index % 60 == 59 {
+                resident.push(resident_kib());
+            }
+        }
+        eprintln!("resident KiB after each hour: {resident:?}");
+        assert!(end > ms(36_000_000 - 1000));
+        assert!(resident[9] < resident[0] + 512);
+    });
+}
+
+#[test]
+fn two_hundred_calls_start_and_stop_without_growth() {
+    isolated("two_hundred_calls_start_and_stop_without_growth", || {
+        let schemes = [
+            "shadow",
+            "spd",
+            "interleave",
+            "transform",
+            "lsp",
+            "layered",
+            "replicate",
+        ];
+        let call = |index: usize| {
+            let (scheme, live) = (schemes[index % schemes.len()], index.is_multiple_of(2));
+            launch(&format!(
+                "audiotestsrc is-live={live} num-buffers=12 samplesperbuffer=160 ! {S16} ! mdcsplit name=s scheme={scheme} \
+                 s. ! rtpmdcpay ! losssim loss=0.2 ! rtpmdcdepay ! m.  s. ! queue ! m.  mdcmerge name=m ! fakesink"
+            ))
+        };
+        let mut resident = Vec::new();
+        for round in 0..6 {
+            let calls: Vec<_> = (0..200).map(call).collect();
+            calls
+                .iter()
+                .for_each(|call| _ = call.set_state(gst::State::Playing).unwrap());
+            // Half are hung up in mid-call.
+            for (index, call) in calls.iter().enumerate().rev() {
+                if (index / 2 + round).is_multiple_of(2) {
+                    play(call).unwrap();
+                }
+                call.set_state(gst::State::Null).unwrap();
+            }
+            drop(calls);
+            resident.push(resident_kib());
+        }
+        eprintln!("resident KiB after each round: {resident:?}");
+        assert!(resident[5] < resident[..3].iter().max().unwrap() + 4096);
+    });
+}
