@@ -83,6 +83,9 @@ pub trait Encoder: Send {
     /// Writes `mode.factor` descriptions, none empty, into as many empty vectors. Returns the mode
     /// it used, which has the same factor. The mode may change from any set to the next.
     fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode;
+
+    /// Says that the audio to come does not continue the audio so far.
+    fn interrupt(&mut self) {}
 }
 
 /// How SPD fills the magnitudes of a missing description.

@@ -114,6 +114,20 @@ impl<'a> Packet<'a> {
         self.schedule.riding_with(self.first).zip(self.blocks)
     }
 
+    /// Drops copies of earlier frames, the oldest first, until the packet has at most `limit` bytes.
+    pub fn shed_riders(&mut self, limit: usize) {
+        let count = self.descriptions().count();
+        for rider in (1..count).rev() {
+            let long = self.blocks[..count - 1]
+                .iter()
+                .filter(|block| block.len() >= LONG_LENGTH);
+            let framing = HEADER_BYTES + count + long.count();
+            if framing + self.blocks.iter().map(|block| block.len()).sum::<usize>() > limit {
+                self.blocks[rider] = &[];
+            }
+        }
+    }
+
     /// Replaces the contents of `out` with the packet.
     pub fn write(&self, scheme: &dyn Scheme, out: &mut Vec<u8>) {
         let schedule = self.schedule;

@@ -165,17 +165,21 @@ impl Receiver {
         leap <= longest && self.timeline.as_ref().is_some_and(fits)
     }
 
-    /// Counts a packet that cannot be used. It stands for a lost one if its timestamp is plausible.
+    /// Counts a packet that cannot be used. It stands for a lost one, but its timestamp may be as wrong
+    /// as its bytes, so it never adds more than one frame to the stream.
     fn reject(&mut self, path: usize, stamp: Stamp) {
         self.monitor.counts.packets_invalid += 1;
-        let frame = self
-            .timeline
-            .as_ref()
-            .zip(stamp.time)
-            .map(|(timeline, time)| timeline.frame_at(&self.paths[path].track, time));
-        if frame.is_none_or(|frame| self.format.span(frame - self.front()).abs() <= LEAP) {
-            self.gap(self.paths[path].id, stamp, None);
-        }
+        let Path { id, track, .. } = &self.paths[path];
+        let time = match (&self.timeline, stamp.time) {
+            (Some(timeline), Some(time)) => {
+                let earliest =
+                    timeline.time_of(track, self.next.or(self.start).unwrap_or_default());
+                Some(time.min(timeline.time_of(track, self.front())))
+                    .filter(|&time| time >= earliest)
+            }
+            (_, time) => time,
+        };
+        self.gap(*id, Stamp { time, ..stamp }, None);
     }
 
     /// Notes that the path has covered the slots `from..to`.
@@ -246,7 +250,7 @@ impl Receiver {
         for (which, bytes) in packet.descriptions() {
             let first = u64::from(which == packet.first);
             let frame = slot - schedule.offset(which);
-            if bytes.is_empty() && first == 0 {
+            if first == 0 && (bytes.is_empty() || (frame + 1..=slot).contains(&self.renumbered)) {
                 continue;
             }
             if self.next.is_some_and(|next| frame < next) {
@@ -365,6 +369,7 @@ impl Receiver {
                 }
                 timeline.renumber(wanted - slot);
                 slot = wanted;
+                self.renumbered = slot - held;
                 // Paths that jumped first have put their packets in the wrong frames.
                 for other in self.paths.iter_mut().filter(|other| other.track.jumped) {
                     other.track = Track::default();

@@ -7,6 +7,8 @@ mod intake;
 mod monitor;
 mod player;
 mod store;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 pub use intake::Stamp;
@@ -64,6 +66,9 @@ pub struct Receiver {
     skips: VecDeque<Range<FrameIndex>>,
     /// Where the audio ends inside a set that the sender filled up.
     cut: Option<FrameIndex>,
+    /// The first slot since the counter was last renumbered. What rides in from before it was
+    /// played under its old number.
+    renumbered: FrameIndex,
     late_run: Option<LateRun>,
     /// Whether the last set was suppressed silence, which lasts until the next.
     silent: bool,
@@ -89,6 +94,7 @@ impl Receiver {
             settled: FrameIndex::MIN,
             skips: VecDeque::new(),
             cut: None,
+            renumbered: FrameIndex::MIN,
             late_run: None,
             silent: false,
             closed: false,

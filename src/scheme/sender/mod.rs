@@ -150,6 +150,7 @@ impl Sender {
             self.send_tails(sink);
             self.outlet
                 .idle(0..self.config.paths, self.next..resume, sink);
+            self.encoder.interrupt();
             self.next = resume;
         }
         self.pad((target - self.next * size) as usize);
@@ -187,6 +188,7 @@ impl Sender {
         }
         self.next = end;
         self.send_tails(sink);
+        self.encoder.interrupt();
         self.outlet.end = None;
     }
 
@@ -270,7 +272,10 @@ impl Sender {
         };
         for first in (0..packets).map(Description) {
             let slot = self.next + schedule.offset(first);
-            let packet = self.history.packet(schedule, slot, first);
+            let mut packet = self.history.packet(schedule, slot, first);
+            if schedule.delivery == Delivery::Copies {
+                packet.shed_riders(self.format.frame_size * 3 / 2);
+            }
             self.outlet
                 .send(first.0 % paths.max(1), slot, &packet, sink);
         }

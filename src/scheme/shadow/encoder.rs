@@ -87,6 +87,10 @@ impl ShadowEncoder {
 }
 
 impl Encoder for ShadowEncoder {
+    fn interrupt(&mut self) {
+        self.frame.analyses.clear();
+    }
+
     fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode {
         let [exact, shadow, others @ ..] = &mut descriptions[..mode.factor] else {
             return mode;
