@@ -1,10 +1,10 @@
 //! Stand-ins for audio of which nothing arrived.
 
 mod appendix_i;
-pub mod bands;
+mod bands;
 mod burg;
 mod mixer;
-pub mod network;
+mod network;
 mod side;
 pub mod timeline;
 pub mod two_sided;

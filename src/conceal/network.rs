@@ -5,9 +5,11 @@
 //! writes the weights as little-endian `f32` in the order of the fields here.
 
 use super::bands::{BANDS, Bands};
+use crate::dsp::vector::add_scaled;
 use multiversion::multiversion;
 
 const WIDTH: usize = 32;
+const MAX_PER_BAND: usize = 16;
 type Layer = [f32; WIDTH];
 
 /// What the network is given: `PER_BAND` features of each band and `GLOBAL` of the whole.
@@ -53,53 +55,89 @@ impl Network {
         &self,
         features: &Features<PER_BAND, GLOBAL>,
     ) -> [Bands; OUT] {
+        const { assert!(PER_BAND <= MAX_PER_BAND) };
         let mut out = [[0.0; BANDS]; OUT];
         run(self, &features.per_band, &features.global, &mut out);
         out
     }
 }
 
-/// Adds the product of a vector and a matrix.
+/// A dense layer, without its activation, whose inputs come in two parts.
 #[inline(always)]
-fn accumulate(mut sums: Layer, inputs: &[f32], rows: &[Layer]) -> Layer {
-    for (input, row) in inputs.iter().zip(rows) {
-        for (sum, weight) in sums.iter_mut().zip(row) {
-            *sum += input * weight;
+fn dense(first: &[f32], second: &[f32], rows: &[Layer]) -> Layer {
+    let mut sums = rows[first.len() + second.len()];
+    for (inputs, rows) in [(first, rows), (second, &rows[first.len()..])] {
+        for (input, row) in inputs.iter().zip(rows) {
+            for unit in 0..WIDTH {
+                sums[unit] += input * row[unit];
+            }
         }
     }
     sums
 }
 
+/// Adds a layer that all bands share. Takes four units at a time, whose sums stay in registers.
 #[inline(always)]
-fn rectify(layer: Layer) -> Layer {
-    layer.map(|sum| if sum > 0.0 { sum } else { 0.0 })
+fn add_shared(sums: &mut [Bands], inputs: &[Bands], rows: &[Layer]) {
+    for (group, sums) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+        let [mut a, mut b, mut c, mut d] = *sums;
+        for (input, row) in inputs.iter().zip(rows) {
+            let weights = row.as_chunks::<4>().0[group];
+            add_scaled(&mut a, weights[0], input);
+            add_scaled(&mut b, weights[1], input);
+            add_scaled(&mut c, weights[2], input);
+            add_scaled(&mut d, weights[3], input);
+        }
+        *sums = [a, b, c, d];
+    }
 }
 
-/// A dense layer, without its activation, whose inputs come in two parts.
 #[inline(always)]
-fn dense(first: &[f32], second: &[f32], rows: &[Layer]) -> Layer {
-    let sums = accumulate(rows[first.len() + second.len()], first, rows);
-    accumulate(sums, second, &rows[first.len()..])
+fn rectify(sums: &mut [f32]) {
+    for sum in sums {
+        *sum = if *sum > 0.0 { *sum } else { 0.0 };
+    }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn run(network: &Network, per_band: &[Bands], global: &[f32], out: &mut [Bands]) {
-    let summary = rectify(dense(per_band.as_flattened(), global, &network.summary));
+    let mut summary = dense(per_band.as_flattened(), global, &network.summary);
+    rectify(&mut summary);
     let shared = dense(&summary, global, &network.from_summary);
+
     let (local, biases) = network.local.split_at(3 * per_band.len());
-    for (band, bias) in biases.iter().enumerate().take(BANDS) {
-        let mut sums = accumulate(shared, &[1.0], &[*bias]);
-        let around = [band.saturating_sub(1), band, (band + 1).min(BANDS - 1)];
-        for (band, rows) in around.into_iter().zip(local.chunks(per_band.len())) {
-            for (feature, row) in per_band.iter().zip(rows) {
-                sums = accumulate(sums, &[feature[band]], std::slice::from_ref(row));
-            }
+    let mut first = [[0.0; BANDS]; WIDTH];
+    for (band, biases) in biases.iter().enumerate().take(BANDS) {
+        for unit in 0..WIDTH {
+            first[unit][band] = shared[unit] + biases[unit];
         }
-        let hidden = rectify(dense(&rectify(sums), &[], &network.hidden));
-        let biases = &network.output[out.len()];
-        for ((out, row), bias) in out.iter_mut().zip(&network.output).zip(biases) {
-            let sum = bias + crate::dsp::vector::dot_inline(&hidden, row);
-            out[band] = sum / (1.0 + sum.abs());
+    }
+    let mut around = [[0.0; BANDS]; 3 * MAX_PER_BAND];
+    for (index, feature) in per_band.iter().enumerate() {
+        for side in 0..3 {
+            around[side * per_band.len() + index] = *feature;
+        }
+        around[index][1..].copy_from_slice(&feature[..BANDS - 1]);
+        around[2 * per_band.len() + index][..BANDS - 1].copy_from_slice(&feature[1..]);
+    }
+    add_shared(&mut first, &around, local);
+    rectify(first.as_flattened_mut());
+
+    let mut second = [[0.0; BANDS]; WIDTH];
+    for (sums, &bias) in second.iter_mut().zip(&network.hidden[WIDTH]) {
+        sums.fill(bias);
+    }
+    add_shared(&mut second, &first, &network.hidden);
+    rectify(second.as_flattened_mut());
+
+    let biases = &network.output[out.len()];
+    for ((out, row), &bias) in out.iter_mut().zip(&network.output).zip(biases) {
+        let mut sums = [bias; BANDS];
+        for (&weight, input) in row.iter().zip(&second) {
+            add_scaled(&mut sums, weight, input);
+        }
+        for (out, sum) in out.iter_mut().zip(sums) {
+            *out = sum / (1.0 + sum.abs());
         }
     }
 }

@@ -60,8 +60,9 @@ def run(weights: Weights, features: Array) -> Array:
 
 
 def synthesize(gains: Array, sources: Array) -> Array:
-    """The middle half of a window, from [example, source, band] and [example, source, bin, 2]."""
-    mix = ((gains @ SHARES)[..., None] * sources).sum(1).reshape(len(gains), -1)
+    """The middle half of a window, from [example, source, band] and [example, source, 2 bins]."""
+    shares = SHARES.repeat(2, axis=1)
+    mix = sum(gains[:, index] @ shares * sources[:, index] for index in range(gains.shape[1]))
     units = np.eye(2 * BINS).view(complex)
     hann = np.sin(np.pi * np.arange(WINDOW) / WINDOW) ** 2
     middle = slice(WINDOW // 4, WINDOW * 3 // 4)

@@ -47,7 +47,7 @@ def loss(weights: Weights, batch: Batch) -> Array:
     far_share = features[:, 1 - WHOLE, None] / 2
     cross_fade = np.eye(SOURCES)[0] * (1 - far_share) + np.eye(SOURCES)[2] * far_share
     gains = cross_fade[..., None] + GAIN_RANGE * net.run(weights, features)
-    around = net.synthesize(gains, sources.reshape(-1, SOURCES, net.BINS, 2)).reshape(len(true), -1, 2, HOP)
+    around = net.synthesize(gains, sources.reshape(-1, SOURCES, 2 * net.BINS)).reshape(len(true), -1, 2, HOP)
     leaving = jnp.hstack([edges[:, :1], around[:, :, 1]])
     arriving = jnp.hstack([around[:, :, 0], edges[:, 1:]])
     fill = (leaving + (arriving - leaving) * (np.arange(HOP) + 0.5) / HOP).reshape(len(true), -1)

@@ -4,9 +4,11 @@
 //! Both descriptions hold every sign. Description 0 adds the negative magnitudes and description 1
 //! the positive ones.
 
+mod banded;
 mod decoder;
 pub mod description;
 pub mod huffman;
+mod model;
 mod pulse;
 mod tables;
 

@@ -226,6 +226,38 @@ fn a_fill_switches_in_and_out_without_a_click_or_a_shift() {
     }
 }
 
+#[test]
+fn the_model_keeps_what_arrived_and_comes_closer_than_pulses() {
+    for (codec, ptime) in [(Codec::Pcmu, 20), (Codec::Pcma, 10), (Codec::Pcmu, 45)] {
+        let format = format(codec, ptime);
+        let codes = compand(format, &speech(14_400));
+        let audio: Vec<_> = codes.iter().map(|&code| law(format).decode(code)).collect();
+        let frames = encode(format, HUFFMAN, &codes);
+        for (arrives, missing) in [([true, false], 1), ([false, true], -1)] {
+            let [model, pulse] =
+                FILLS.map(|fill| decode(format, HUFFMAN, fill, &frames, |_| arrives).samples);
+            for (&sent, &got) in audio.iter().zip(&model) {
+                assert!(got == sent || (sent * missing >= 0 && got * missing >= 0));
+            }
+            let [model, pulse] = [model, pulse].map(|out| snr(&audio, &out));
+            assert!(model > pulse + 4.0, "{ptime} ms: {model} and {pulse} dB");
+        }
+    }
+}
+
+#[test]
+fn silence_stays_quiet_from_either_description() {
+    for codec in [Codec::Pcmu, Codec::Pcma] {
+        let format = format(codec, 20);
+        let frames = encode(format, HUFFMAN, &compand(format, &[0; 16_000]));
+        for (fill, first) in FILLS.iter().flat_map(|&fill| [(fill, false), (fill, true)]) {
+            let out = decode(format, HUFFMAN, fill, &frames, |_| [first, !first]).samples;
+            let peak = out.iter().map(|sample| sample.unsigned_abs()).max();
+            assert!(peak <= Some(32), "{codec} {fill:?}: {peak:?}");
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 256,
