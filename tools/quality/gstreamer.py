@@ -17,6 +17,8 @@ STATE_NULL, STATE_PAUSED, STATE_PLAYING = 1, 3, 4
 # Types of message: EOS, ERROR and ASYNC_DONE.
 END, ERROR, FIRST_OUTPUT = 1, 2, 1 << 21
 PARSE_FATAL_ERRORS = 1
+# The name that a pipeline gives its rtpjitterbuffer, so as not to wait for it in real time.
+JITTER_BUFFER = "reorder"
 TIMEOUT_SECONDS, POLL_NANOSECONDS = 120, 50_000_000
 
 
@@ -121,24 +123,28 @@ class Pipeline:
         text = gst.gst_structure_to_string(structure).decode() if structure else ""
         return {field: int(value) for field, value in re.findall(r"([\w-]+)=\(guint64\)(\d+)", text)}
 
+    def _wake_jitter_buffer(self) -> None:
+        """rtpjitterbuffer sleeps through the end of its input until its next timer. A pause wakes it."""
+        with self._element(JITTER_BUFFER) as element:
+            if element:
+                library().gst_element_set_state(element, STATE_PAUSED)
+                library().gst_element_set_state(element, STATE_PLAYING)
 
-def _wait(pipeline: int, until: int, nudge: bool) -> None:
-    gst, error = library(), POINTER(GError)()
-    bus = gst.gst_element_get_bus(pipeline)
-    message, deadline = None, time.monotonic() + TIMEOUT_SECONDS
-    while not message and time.monotonic() < deadline:
-        message = gst.gst_bus_timed_pop_filtered(bus, POLL_NANOSECONDS, until | ERROR)
-        if not message and nudge:
-            gst.gst_element_set_state(pipeline, STATE_PAUSED)
-            gst.gst_element_set_state(pipeline, STATE_PLAYING)
-    gst.gst_object_unref(bus)
-    if not message:
-        raise ReportError(f"the pipeline gave no result within {TIMEOUT_SECONDS} s")
-    if MessageHead.from_address(message).type == ERROR:
-        gst.gst_message_parse_error(message, byref(error), None)
-    gst.gst_mini_object_unref(message)
-    if error:
-        raise ReportError(error.contents.message.decode(errors="replace"))
+    def wait(self, until: int) -> None:
+        gst, error = library(), POINTER(GError)()
+        bus = gst.gst_element_get_bus(self._pipeline)
+        message, deadline = None, time.monotonic() + TIMEOUT_SECONDS
+        while not message and time.monotonic() < deadline:
+            message = gst.gst_bus_timed_pop_filtered(bus, POLL_NANOSECONDS, until | ERROR)
+            self._wake_jitter_buffer()
+        gst.gst_object_unref(bus)
+        if not message:
+            raise ReportError(f"the pipeline gave no result within {TIMEOUT_SECONDS} s")
+        if MessageHead.from_address(message).type == ERROR:
+            gst.gst_message_parse_error(message, byref(error), None)
+        gst.gst_mini_object_unref(message)
+        if error:
+            raise ReportError(error.contents.message.decode(errors="replace"))
 
 
 @contextmanager
@@ -150,9 +156,9 @@ def play(description: str, until: int = END) -> Iterator[Pipeline]:
         raise ReportError(error.contents.message.decode(errors="replace"))
     try:
         gst.gst_element_set_state(pipeline, STATE_PLAYING)
-        # rtpjitterbuffer sleeps through the end of its input until its next timer is due. A pause wakes it.
-        _wait(pipeline, until, nudge=until == END and "rtpjitterbuffer" in description)
-        yield Pipeline(pipeline)
+        playing = Pipeline(pipeline)
+        playing.wait(until)
+        yield playing
     finally:
         gst.gst_element_set_state(pipeline, STATE_NULL)
         gst.gst_object_unref(pipeline)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from . import ReportError
+from .gstreamer import JITTER_BUFFER
 
 
 class Group(Enum):
@@ -55,7 +56,7 @@ def vocoder(name: str, encoder: str, decoder: str) -> System:
 G711 = "audiobuffersplit output-buffer-duration=1/50 ! mulawenc"
 APPENDIX_I = "g711plc concealment=extrapolate"
 # A clip passes in far less than this latency, so only the end of the stream declares packets lost.
-REORDER = "rtpjitterbuffer mode=none latency=20000 do-lost=true"
+REORDER = f"rtpjitterbuffer name={JITTER_BUFFER} mode=none latency=20000 do-lost=true"
 # Opus takes 20 ms at a time and looks 6.5 ms ahead.
 OPUS_DELAY_MS = 26.5
 
