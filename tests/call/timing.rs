@@ -165,6 +165,35 @@ fn a_leap_of_hours_is_a_discontinuity() {
 }
 
 #[test]
+fn timestamps_that_leap_by_years_back_and_forth_are_followed() {
+    let samples = mulaw_speech(320);
+    let offset = |index: usize| ms(1_000_000_000_000 * (index / 8 % 2) as u64);
+    for settings in ["scheme=shadow", "scheme=interleave"] {
+        let mut input = timed(&speech::to_bytes(&samples), 320, 16_000);
+        for (index, buffer) in input.iter_mut().enumerate() {
+            let pts = buffer.pts().unwrap() + offset(index);
+            buffer.make_mut().set_pts(pts);
+        }
+        let run = Run::new(
+            S16,
+            input,
+            &format!("mdcsplit {settings} ! mdcmerge concealment=silence"),
+        )
+        .unwrap();
+        assert!(
+            run.samples() == samples,
+            "{settings}: {}",
+            run.samples().len()
+        );
+        assert_eq!(
+            run.buffers.last().unwrap().pts(),
+            Some(offset(319) + ms(6400))
+                .map(|end| end - run.buffers.last().unwrap().duration().unwrap())
+        );
+    }
+}
+
+#[test]
 fn jitter_and_duplicates_change_nothing() {
     let samples = mulaw_speech(200);
     for settings in EXACT {

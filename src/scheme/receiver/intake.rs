@@ -1,19 +1,11 @@
-//! Decides where each packet and gap belongs, and recovers when a stream stops making sense.
+//! Decides where each packet and gap belongs.
 
-use super::timeline::{EXACT, JITTER, Place, Timeline, Track};
+use super::recovery::{LEAP, Suspect};
+use super::timeline::{JITTER, Place, Timeline, Track};
 use super::{PathId, Receiver};
 use crate::scheme::Delivery;
-use crate::scheme::packet::{COUNTER_RANGE, MAX_DEPTH, Packet};
-use crate::scheme::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos, SECOND};
-
-/// This many packets in a row that agree with each other confirm a jump.
-const WITNESSES: usize = 3;
-/// A leap forward of more than this needs an exact timestamp, or witnesses.
-const LEAP: Nanos = SECOND;
-/// When every packet has been too late for this long, the call goes on with more delay.
-const HOPELESS: Nanos = 250 * MILLISECOND;
-/// The same where there is no clock, in packets that repeat time that has passed.
-const HOPELESS_PACKETS: usize = 50;
+use crate::scheme::packet::{MAX_DEPTH, Packet};
+use crate::scheme::time::{FrameIndex, MAX_GAP, Nanos};
 
 /// When a packet came.
 #[derive(Debug, Clone, Copy, Default)]
@@ -25,15 +17,6 @@ pub struct Stamp {
     pub arrival: Option<Nanos>,
 }
 
-/// A packet whose counter and timestamp disagree with those before it.
-#[derive(Debug)]
-struct Suspect {
-    stamp: Stamp,
-    time: Nanos,
-    error: Nanos,
-    bytes: Vec<u8>,
-}
-
 #[derive(Debug, Default)]
 pub struct Path {
     pub id: PathId,
@@ -41,10 +24,10 @@ pub struct Path {
     pub awaited: bool,
     /// It has brought or lost every packet before this slot.
     pub progress: Option<FrameIndex>,
-    track: Track,
-    /// The timestamp of its last good packet.
-    heard: Option<Nanos>,
-    suspects: Vec<Suspect>,
+    pub track: Track,
+    /// How many packets the receiver had had when this path last brought a good one.
+    pub heard: u64,
+    pub suspects: Vec<Suspect>,
 }
 
 impl Path {
@@ -55,13 +38,6 @@ impl Path {
             ..Self::default()
         }
     }
-}
-
-/// A run of packets that all came too late.
-#[derive(Debug, Clone, Copy)]
-pub struct LateRun {
-    since: Option<Nanos>,
-    packets: usize,
 }
 
 impl Receiver {
@@ -78,15 +54,7 @@ impl Receiver {
             self.take(path, stamp, time, &packet);
             self.settle_suspects(path);
         } else {
-            self.suspect(
-                path,
-                Suspect {
-                    stamp,
-                    time,
-                    error: place.error,
-                    bytes: bytes.to_vec(),
-                },
-            );
+            self.suspect(path, stamp, time, place, bytes);
         }
     }
 
@@ -109,26 +77,17 @@ impl Receiver {
         }
     }
 
-    /// No more witnesses will come, so a leap in which counter and timestamp agree is believed.
-    pub(super) fn close_intake(&mut self) {
-        for path in 0..self.paths.len() {
-            if self.paths[path]
-                .suspects
-                .iter()
-                .all(|suspect| suspect.error.abs() < EXACT)
-            {
-                self.take_suspects(path);
-            }
-            self.settle_suspects(path);
-        }
-    }
-
-    fn parse<'a>(&self, bytes: &'a [u8]) -> Option<Packet<'a>> {
+    pub(super) fn parse<'a>(&self, bytes: &'a [u8]) -> Option<Packet<'a>> {
         Packet::parse(bytes, self.format.scheme.scheme(), self.player.decoder()).ok()
     }
 
     /// A packet without a timestamp gets the one that its counter suggests.
-    fn place(&mut self, path: usize, stamp: Stamp, packet: &Packet<'_>) -> (Nanos, Place) {
+    pub(super) fn place(
+        &mut self,
+        path: usize,
+        stamp: Stamp,
+        packet: &Packet<'_>,
+    ) -> (Nanos, Place) {
         let Path {
             track, progress, ..
         } = &self.paths[path];
@@ -150,24 +109,13 @@ impl Receiver {
     }
 
     /// Where the known part of the stream ends.
-    fn front(&self) -> FrameIndex {
+    pub(super) fn front(&self) -> FrameIndex {
         self.end.max(self.next).unwrap_or_default()
-    }
-
-    fn believes(&self, path: usize, place: Place) -> bool {
-        let leap = self.format.span(place.slot - self.front());
-        let longest = if place.error.abs() < EXACT {
-            MAX_GAP
-        } else {
-            LEAP
-        };
-        let fits = |timeline: &Timeline| timeline.fits(&self.paths[path].track, place);
-        leap <= longest && self.timeline.as_ref().is_some_and(fits)
     }
 
     /// Counts a packet that cannot be used. It stands for a lost one, but its timestamp may be as wrong
     /// as its bytes, so it never adds more than one frame to the stream.
-    fn reject(&mut self, path: usize, stamp: Stamp) {
+    pub(super) fn reject(&mut self, path: usize, stamp: Stamp) {
         self.monitor.counts.packets_invalid += 1;
         let Path { id, track, .. } = &self.paths[path];
         let time = match (&self.timeline, stamp.time) {
@@ -195,7 +143,7 @@ impl Receiver {
         self.paths[path].progress = self.paths[path].progress.max(Some(to));
     }
 
-    fn take(&mut self, path: usize, stamp: Stamp, time: Nanos, packet: &Packet<'_>) {
+    pub(super) fn take(&mut self, path: usize, stamp: Stamp, time: Nanos, packet: &Packet<'_>) {
         let (_, mut place) = self.place(
             path,
             Stamp {
@@ -217,7 +165,7 @@ impl Receiver {
         if let Some(timeline) = &mut self.timeline {
             timeline.follow(&mut self.paths[path].track, place, stamp.arrival);
         }
-        self.paths[path].heard = Some(time);
+        self.paths[path].heard = self.monitor.counts.packets_received;
         self.learn_depth(packet.schedule.depth());
         (self.monitor.factor, self.monitor.spread) =
             (packet.schedule.mode.factor, packet.schedule.spread);
@@ -275,133 +223,6 @@ impl Receiver {
             }
             if !entry.add(which, slot, bytes) {
                 self.monitor.counts.packets_duplicate += first;
-            }
-        }
-    }
-
-    /// By how many frames to delay the call, if this packet ends a hopeless run of late ones.
-    fn postponement(
-        &mut self,
-        path: usize,
-        slot: FrameIndex,
-        stamp: Stamp,
-        packet: &Packet<'_>,
-    ) -> Option<FrameIndex> {
-        let frame = slot - packet.offset();
-        let Some(next) = self.next.filter(|&next| frame < next) else {
-            self.late_run = None;
-            return None;
-        };
-        // A slow path that repeats what a fast one brought is no reason to wait.
-        let backward = self.paths[path]
-            .progress
-            .is_some_and(|progress| slot < progress);
-        let missed = stamp.arrival.is_some() && !self.store.played(frame).heard;
-        if !backward && !missed {
-            return None;
-        }
-        let run = self.late_run.get_or_insert(LateRun {
-            since: stamp.arrival,
-            packets: 0,
-        });
-        run.packets += 1;
-        let hopeless = match stamp.arrival.zip(run.since) {
-            Some((now, since)) => now - since >= HOPELESS && run.packets > WITNESSES,
-            None => run.packets >= HOPELESS_PACKETS,
-        };
-        hopeless.then(|| self.late_run = None)?;
-        let safe = self
-            .timeline
-            .as_ref()
-            .zip(stamp.arrival)
-            .map(|(timeline, now)| timeline.safe_slot(now));
-        Some((self.front().max(next) - frame).max(safe.map_or(0, |safe| safe - slot)))
-    }
-
-    fn suspect(&mut self, path: usize, suspect: Suspect) {
-        let range = self.format.span(COUNTER_RANGE);
-        let agrees = |other: &Suspect| {
-            let apart = (other.error - suspect.error).rem_euclid(range);
-            apart.min(range - apart) <= JITTER && other.time - suspect.time <= LEAP
-        };
-        if !self.paths[path].suspects.iter().all(agrees) {
-            self.settle_suspects(path);
-        }
-        self.paths[path].suspects.push(suspect);
-        if self.paths[path].suspects.len() == WITNESSES {
-            self.confirm_jump(path);
-            self.take_suspects(path);
-        }
-    }
-
-    /// If another path still agrees with the timeline, this one's delay has changed. Otherwise the
-    /// sender's counter has, and the timestamps say where the audio goes.
-    fn confirm_jump(&mut self, path: usize) {
-        let suspects = std::mem::take(&mut self.paths[path].suspects);
-        let (first, last) = (&suspects[0], &suspects[WITNESSES - 1]);
-        let vouched = self.paths.iter().enumerate().any(|(index, other)| {
-            index != path
-                && !other.track.jumped
-                && other.suspects.is_empty()
-                && other.heard >= Some(first.time)
-        });
-        let front = self.front();
-        if let Some(packet) = self.parse(&last.bytes)
-            && let Some(timeline) = &mut self.timeline
-        {
-            let counter = packet.counter + packet.offset();
-            let mut slot = timeline
-                .place(&self.paths[path].track, last.time, counter)
-                .slot;
-            if last.error.abs() > JITTER && vouched {
-                self.paths[path].track.jumped = true;
-            } else if last.error.abs() > JITTER {
-                let held = self
-                    .format
-                    .frames_in(last.time - first.time)
-                    .clamp(0, MAX_DEPTH);
-                let mut wanted = timeline.frame_at(&self.paths[path].track, last.time);
-                if self.paths[path]
-                    .progress
-                    .is_some_and(|progress| wanted < progress)
-                {
-                    wanted = front + held;
-                }
-                timeline.renumber(wanted - slot);
-                slot = wanted;
-                self.renumbered = slot - held;
-                // Paths that jumped first have put their packets in the wrong frames.
-                for other in self.paths.iter_mut().filter(|other| other.track.jumped) {
-                    other.track = Track::default();
-                    other.progress = other.progress.min(Some(slot - held));
-                    self.end = self.end.min(Some(slot - held));
-                    self.store.truncate(slot - held);
-                }
-            }
-            timeline.rebase(&mut self.paths[path].track, last.time, slot);
-        }
-        self.paths[path].suspects = suspects;
-    }
-
-    fn take_suspects(&mut self, path: usize) {
-        for suspect in std::mem::take(&mut self.paths[path].suspects) {
-            if let Some(packet) = self.parse(&suspect.bytes) {
-                self.take(path, suspect.stamp, suspect.time, &packet);
-            }
-        }
-    }
-
-    /// Gives the packets that found no witnesses a last try.
-    fn settle_suspects(&mut self, path: usize) {
-        for suspect in std::mem::take(&mut self.paths[path].suspects) {
-            let Some(packet) = self.parse(&suspect.bytes) else {
-                continue;
-            };
-            let (time, place) = self.place(path, suspect.stamp, &packet);
-            if self.believes(path, place) {
-                self.take(path, suspect.stamp, time, &packet);
-            } else {
-                self.reject(path, suspect.stamp);
             }
         }
     }

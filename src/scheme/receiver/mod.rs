@@ -6,6 +6,7 @@
 mod intake;
 mod monitor;
 mod player;
+mod recovery;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -21,8 +22,9 @@ use super::set::Ahead;
 use super::time::{FrameIndex, MAX_GAP, Nanos};
 use super::{DecoderOptions, Delivery};
 use crate::conceal::Concealment;
-use intake::{LateRun, Path};
+use intake::Path;
 use player::Player;
+use recovery::LateRun;
 use std::collections::VecDeque;
 use std::ops::Range;
 use store::{Entry, Store};
@@ -73,6 +75,8 @@ pub struct Receiver {
     /// Whether the last set was suppressed silence, which lasts until the next.
     silent: bool,
     closed: bool,
+    /// What is left to play from before the receiver started over.
+    previous: Option<Box<Self>>,
 }
 
 impl Receiver {
@@ -98,6 +102,7 @@ impl Receiver {
             late_run: None,
             silent: false,
             closed: false,
+            previous: None,
         }
     }
 
@@ -156,14 +161,27 @@ impl Receiver {
 
     /// The next stretch of audio, if any is due.
     pub fn pull(&mut self, wait: Wait) -> Option<Output<'_>> {
-        self.settled = self
-            .settled
-            .min(self.give_up()?)
-            .max(self.horizon(wait).unwrap_or(FrameIndex::MIN));
+        self.previous.take_if(|previous| {
+            previous.monitor = self.monitor;
+            let finished = previous.prepare(wait).is_none();
+            self.monitor = previous.monitor;
+            finished
+        });
+        if self.previous.is_some() {
+            return self.previous.as_mut()?.pull(wait);
+        }
+        let origin = self.prepare(wait)?;
+        Some(self.player.output(origin))
+    }
+
+    /// Plays until there is audio to give out, and then returns the time of frame 0.
+    fn prepare(&mut self, wait: Wait) -> Option<Nanos> {
+        let horizon = self.horizon(wait).unwrap_or(FrameIndex::MIN);
+        self.settled = self.settled.min(self.give_up()?).max(horizon);
         loop {
             let origin = self.timeline.as_ref()?.origin();
             if self.player.has_output(origin) {
-                return Some(self.player.output(origin));
+                return Some(origin);
             }
             self.step()?;
         }

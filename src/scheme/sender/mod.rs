@@ -10,9 +10,9 @@ pub use outlet::{Counts, Outgoing, Sink};
 
 use super::adapt::{Plan, Report};
 use super::format::{Format, Unsupported};
-use super::packet::Schedule;
+use super::packet::{COUNTER_RANGE, Schedule};
 use super::set::{Audio, Description};
-use super::time::{FrameIndex, MILLISECOND, Nanos};
+use super::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos};
 use super::{Delivery, Encoder, Input};
 use config::Plans;
 use outlet::Outlet;
@@ -23,6 +23,9 @@ use stagger::History;
 const TOLERANCE: Nanos = 40 * MILLISECOND;
 /// The same for audio that is marked as a discontinuity.
 const DISCONT_TOLERANCE: Nanos = 5 * MILLISECOND;
+
+/// After this many frames the counter and the paths' turns repeat, for any number of paths.
+const ROUND: FrameIndex = 3 * COUNTER_RANGE;
 
 pub struct Sender {
     format: Format,
@@ -136,6 +139,11 @@ impl Sender {
         {
             return;
         }
+        if error < -MAX_GAP {
+            self.drain(sink);
+            self.outlet.origin = time - self.format.span(self.next);
+            return;
+        }
         if error < 0 {
             self.outlet.origin += error;
             return;
@@ -154,6 +162,12 @@ impl Sender {
             self.next = resume;
         }
         self.pad((target - self.next * size) as usize);
+        // Leaps back and forth would make the index overflow. Whole rounds of it show in no packet.
+        if self.riding.is_none() {
+            let rounds = self.next - self.next.rem_euclid(ROUND);
+            self.outlet.origin += self.format.span(rounds);
+            self.next -= rounds;
+        }
     }
 
     /// Takes audio, with its G.711 codes if the codec is `pcmu` or `pcma`.
