@@ -10,9 +10,8 @@ use crate::codec::g711::Law;
 use crate::scheme::set::Mode;
 use crate::scheme::{Encoder, Input};
 
-/// The quality of a lead-in against that of its shadow, in bits a sample.
-const LEAD_IN: f32 = -1.3;
-const LEAD_FACTORS: usize = 2;
+/// How often a shadow that is too long is coded, each time more coarsely. The last gives silence.
+const ATTEMPTS: u32 = 6;
 
 #[derive(Default)]
 struct Frame {
@@ -50,38 +49,32 @@ impl ShadowEncoder {
         }
     }
 
-    fn write_shadow(&self, allowance: Allowance, led_in: bool, out: &mut Vec<u8>) {
-        let both = [(&self.previous, LEAD_IN), (&self.frame, 0.0)];
-        let (kind, frames) = if led_in {
-            (Kind::LedIn, &both[..])
-        } else {
-            (Kind::Shadow, &both[1..])
-        };
+    fn write_shadow(&self, allowance: Allowance, out: &mut Vec<u8>) {
+        let Allowance {
+            quality,
+            mut lead_in,
+            limit,
+        } = allowance;
         let frame_size = self.frame.samples.len();
-        let per_bit = (frames.len() * frame_size) as f32 / 8.0;
-        let mut quality = allowance.quality;
-        for _ in 0..3 {
-            let expected: f32 = frames
-                .iter()
-                .map(|(frame, offset)| rate::bytes(&frame.analyses, frame_size, quality + offset))
-                .sum();
-            quality -= (expected - allowance.limit as f32).max(0.0) / per_bit;
-        }
-        for attempt in 0..8 {
-            let mut writer = kind.writer(out);
+        let mut coarser = 0.0;
+        for attempt in 0..ATTEMPTS {
+            let mut writer = lead_in.map_or(Kind::Shadow, |_| Kind::LedIn).writer(out);
             let mut quantizer = Quantizer::new();
-            for (frame, offset) in frames {
+            let frames = lead_in.map(|quality| (&self.previous, quality));
+            for (frame, quality) in frames.into_iter().chain([(&self.frame, quality)]) {
                 for (block, analysis) in blocks(frame_size).zip(&frame.analyses) {
-                    let step = rate::step(analysis, quality + offset);
+                    let step = rate::step(analysis, quality) + coarser;
                     quantizer.write(&mut writer, &frame.samples[block], analysis, step);
                 }
             }
             writer.finish();
-            if out.len() <= allowance.limit {
-                break;
+            if out.len() <= limit {
+                return;
             }
-            quality -=
-                (out.len() - allowance.limit) as f32 / per_bit + 0.15 * (1 << attempt) as f32;
+            let samples = frame_size << usize::from(lead_in.is_some());
+            coarser +=
+                (8 * (out.len() - limit)) as f32 / samples as f32 + 0.15 * (1 << attempt) as f32;
+            lead_in = lead_in.filter(|_| attempt < 2);
         }
     }
 }
@@ -100,13 +93,14 @@ impl Encoder for ShadowEncoder {
         analysis::analyse(self.law, input.codes, &mut self.frame.analyses);
         self.write_exact(input.codes, exact);
 
-        let led_in = mode.factor <= LEAD_FACTORS && !self.previous.samples.is_empty();
-        let offsets = &[0.0, LEAD_IN][..1 + usize::from(led_in)];
         let (taken, shadows) = (exact.len() + input.overhead, mode.factor - 1);
-        let allowance = self
-            .rate
-            .allow(&self.frame.analyses, taken, shadows, offsets);
-        self.write_shadow(allowance, led_in, shadow);
+        let allowance = self.rate.allow(
+            &self.frame.analyses,
+            &self.previous.analyses,
+            taken,
+            shadows,
+        );
+        self.write_shadow(allowance, shadow);
         for other in others {
             other.clone_from(shadow);
         }

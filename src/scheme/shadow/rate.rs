@@ -3,37 +3,62 @@
 //! A block's step follows its loudness, but less than in proportion, so loud blocks get more bits.
 //! One number, the quality, then sets every step. It is chosen anew for each frame, such that the
 //! last seconds of speech would have cost what they had to spare, plus a part of the bytes saved
-//! up. The savings are never overdrawn while the input compresses, so a stream is within the rate
+//! up. The savings are not overdrawn while the input compresses, so a stream is within the rate
 //! wherever it ends.
+//!
+//! Qualities, steps and sizes are base-2 logarithms, so a unit of any is about a bit a sample.
 
 use super::analysis::Analysis;
 use crate::dsp::vector::dot;
 
 /// How many blocks are remembered.
 const MEMORY: usize = 256;
-/// How far the step follows the residual and the signal, as exponents.
+/// How far the step follows the size of the residual, and that of what the pitch leaves of it.
 const FOLLOWS_RESIDUAL: f32 = 0.55;
-const FOLLOWS_SIGNAL: f32 = 0.0;
-/// The bits of a sample when the step equals the residual's root mean square.
-const BITS_AT_UNITY: f32 = 1.9;
-/// Rounds the corner at which a block's bits run out.
+const FOLLOWS_ERROR: f32 = 0.0;
+/// The greatest step over the size of the residual. A greater one would leave silence.
 const MAX_STEP: f32 = 2.0;
+/// The quality of a lead-in against that of its shadow.
+const LEAD_IN: f32 = -1.3;
+/// A lead-in of fewer bits a sample is no better than concealment.
+const LEAST_LEAD_IN: f32 = 0.0;
+/// A shadow of fewer bytes a sample has none to spare for a lead-in.
+const ROOM_FOR_LEAD_IN: f32 = 0.28;
+
+/// The bits of a sample when the step equals the size of the error.
+const BITS_AT_UNITY: f32 = 1.6;
+/// Rounds the corner at which a block's bits run out.
 const KNEE: f32 = 0.5;
 /// The bytes of a block's model, step and level.
 const SIDE_BYTES: f32 = 6.0;
+
 /// The savings aimed at, and the most that are kept, in bytes.
-const SAVINGS_GOAL: f32 = 400.0;
+const SAVINGS_GOAL: f32 = 300.0;
 const MAX_SAVINGS: f32 = 4000.0;
 /// In how many samples a surplus is to be spent.
 const HORIZON: f32 = 8000.0;
 /// Bytes put by for the headers of the packets that follow the last frame.
-const RESERVE: f32 = 80.0;
-const START_DEMAND: f32 = 3.5;
-const START_BLOCKS: usize = 20;
+const RESERVE: f32 = 96.0;
 
-/// The base-2 logarithm of the step at quality 0.
+/// Until it has heard more, it assumes this many blocks of speech at a usual level.
+const START_BLOCKS: usize = 20;
+const START_DEMAND: f32 = 5.0;
+/// Bytes a sample: what speech usually leaves, the least for which the rate is still held, what
+/// the shadows take when it is not, and the most that they ever take.
+const USUAL_SPARE: f32 = 0.4;
+const LEAST_SPARE: f32 = 0.1;
+const OVERDRAFT: f32 = 0.25;
+const MOST: f32 = 0.7;
+/// The most bytes a sample of a frame's copies with their headers.
+const MOST_IN_ALL: f32 = 1.5;
+
+/// The step at quality 0.
 fn base_step(analysis: &Analysis) -> f32 {
-    FOLLOWS_RESIDUAL * analysis.residual_size + FOLLOWS_SIGNAL * analysis.error_size
+    FOLLOWS_RESIDUAL * analysis.residual_size + FOLLOWS_ERROR * analysis.error_size
+}
+
+pub fn step(analysis: &Analysis, quality: f32) -> f32 {
+    (base_step(analysis) - quality).min(analysis.residual_size + MAX_STEP)
 }
 
 /// The bits of a sample at quality 0, were there no floor at none.
@@ -49,31 +74,33 @@ fn bits(demand: f32, quality: f32) -> (f32, f32) {
     (0.5 * (unbounded + root), 0.5 + 0.5 * unbounded / root)
 }
 
-pub fn step(analysis: &Analysis, quality: f32) -> f32 {
-    (base_step(analysis) - quality).min(analysis.residual_size + MAX_STEP)
+fn mean_bits(frame: &[Analysis], quality: f32) -> f32 {
+    let sum: f32 = frame
+        .iter()
+        .map(|block| bits(demand(block), quality).0)
+        .sum();
+    sum / frame.len().max(1) as f32
 }
 
-/// About how many bytes a frame takes.
-pub fn bytes(analyses: &[Analysis], frame_size: usize, quality: f32) -> f32 {
-    let per_bit = frame_size as f32 / (8 * analyses.len()) as f32;
-    let block = |analysis| SIDE_BYTES + per_bit * bits(demand(analysis), quality).0;
-    analyses.iter().map(block).sum()
-}
-
-/// What a frame's shadows may take.
+/// How to code a frame's shadow.
 #[derive(Debug, Clone, Copy)]
 pub struct Allowance {
     pub quality: f32,
-    /// The most bytes of one shadow.
+    /// The quality of the lead-in, if it is to have one.
+    pub lead_in: Option<f32>,
+    /// The most bytes.
     pub limit: usize,
 }
 
 pub struct RateControl {
-    frame_size: usize,
+    frame_size: f32,
     demands: [f32; MEMORY],
     blocks: usize,
     /// The mean bytes that a frame leaves for its shadows.
     spare: f32,
+    /// The bytes foreseen for this frame's shadows, and by how many they are more on average.
+    foreseen: f32,
+    bias: f32,
     savings: f32,
     reserved: f32,
     quality: f32,
@@ -82,50 +109,93 @@ pub struct RateControl {
 impl RateControl {
     pub fn new(frame_size: usize) -> Self {
         Self {
-            frame_size,
-            demands: [START_DEMAND + BITS_AT_UNITY; MEMORY],
+            frame_size: frame_size as f32,
+            demands: [START_DEMAND; MEMORY],
             blocks: START_BLOCKS,
-            spare: 0.4 * frame_size as f32,
+            spare: USUAL_SPARE * frame_size as f32,
+            foreseen: 0.0,
+            bias: 0.0,
             savings: 0.0,
             reserved: 0.0,
-            quality: -2.0,
+            quality: -3.0,
         }
     }
 
-    /// Takes a frame whose exact copy and headers have `taken` bytes. Each of its `shadows` codes
-    /// the audio once for each of `offsets`, which are added to the quality.
+    /// Takes a frame whose exact copy and headers have `taken` bytes. `previous` may be empty.
     pub fn allow(
         &mut self,
-        analyses: &[Analysis],
+        frame: &[Analysis],
+        previous: &[Analysis],
         taken: usize,
         shadows: usize,
-        offsets: &[f32],
     ) -> Allowance {
-        let (frame, shadows) = (self.frame_size as f32, shadows as f32);
-        let spare = frame - taken as f32;
-        for analysis in analyses {
-            self.demands[self.blocks % MEMORY] = demand(analysis);
-            self.blocks += 1;
-            self.spare += (spare - self.spare) / self.blocks.min(MEMORY / 2) as f32;
+        let (size, shadows) = (self.frame_size, shadows as f32);
+        self.note(frame, size - taken as f32);
+        let (budget, available) = if self.spare < LEAST_SPARE * size {
+            (OVERDRAFT * size, size)
+        } else {
+            let surplus = self.savings - self.spare - SAVINGS_GOAL;
+            (self.spare + surplus * size / HORIZON, self.savings)
+        };
+        let most = (MOST * size).min(MOST_IN_ALL * size - taken as f32);
+        let limit = available.min(most) / shadows;
+
+        let room = ROOM_FOR_LEAD_IN * size;
+        let offsets = &[0.0, LEAD_IN][..1 + usize::from(self.spare / shadows >= room)];
+        let side = SIDE_BYTES * frame.len() as f32;
+        let each = (budget - self.bias) / shadows - side * offsets.len() as f32;
+        self.approach((8.0 * each / size).max(0.3), offsets);
+        let bytes = |frame, quality| side + size / 8.0 * mean_bits(frame, quality);
+        let foreseen = offsets
+            .iter()
+            .map(|offset| bytes(frame, self.quality + offset));
+        self.foreseen = shadows * foreseen.sum::<f32>();
+
+        let led_in = offsets.len() > 1
+            && limit >= room
+            && mean_bits(previous, self.quality + LEAD_IN) > LEAST_LEAD_IN;
+        let mut quality = self.quality;
+        for _ in 0..3 {
+            let lead_in = led_in.then(|| bytes(previous, quality + LEAD_IN));
+            let excess = bytes(frame, quality) + lead_in.unwrap_or(0.0) - 0.95 * limit;
+            quality -= 8.0 * excess.max(0.0) / if led_in { 2.0 * size } else { size };
         }
-        let put_by = (frame / 160.0).min(RESERVE - self.reserved);
-        self.reserved += put_by;
-        self.savings = (self.savings + spare - put_by).clamp(-SAVINGS_GOAL, MAX_SAVINGS);
-
-        let surplus = (self.savings - self.spare - SAVINGS_GOAL) * frame / HORIZON;
-        let side = SIDE_BYTES * (analyses.len() * offsets.len()) as f32;
-        let goal = (8.0 * ((self.spare + surplus) / shadows - side) / frame).max(0.3);
-        self.approach(goal, offsets);
-
-        // A packet may hold these shadows and a verbatim copy of another frame.
-        let most = frame * MOST / shadows;
         Allowance {
-            quality: self.quality,
-            limit: (self.savings / shadows).max(frame / 16.0).min(most) as usize,
+            quality,
+            lead_in: led_in.then_some(quality + LEAD_IN),
+            limit: limit as usize,
         }
     }
 
-    /// One step of Newton's method towards that many bits a sample over the remembered blocks.
+    /// Takes the bytes of all the frame's shadows.
+    pub fn spend(&mut self, bytes: usize) {
+        self.savings -= bytes as f32;
+        self.bias += (bytes as f32 - self.foreseen - self.bias) * self.weight();
+    }
+
+    /// The part of a mean that the newest block has.
+    fn weight(&self) -> f32 {
+        1.0 / self.blocks.min(MEMORY / 2) as f32
+    }
+
+    fn note(&mut self, frame: &[Analysis], spare: f32) {
+        for block in frame {
+            self.demands[self.blocks % MEMORY] = demand(block);
+            // Past `MEMORY`, the count only says where the next one goes.
+            self.blocks = if self.blocks + 1 == 2 * MEMORY {
+                MEMORY
+            } else {
+                self.blocks + 1
+            };
+            self.spare += (spare - self.spare) * self.weight();
+        }
+        let put_by = (self.frame_size / 160.0).min(RESERVE - self.reserved);
+        self.reserved += put_by;
+        self.savings = (self.savings + spare - put_by).clamp(-SAVINGS_GOAL, MAX_SAVINGS);
+    }
+
+    /// One step of Newton's method towards that many bits a sample over the remembered blocks, each
+    /// coded once for each of `offsets` from the quality.
     fn approach(&mut self, goal: f32, offsets: &[f32]) {
         let demands = &self.demands[..self.blocks.min(MEMORY)];
         let (mut excess, mut slope) = (-goal * demands.len() as f32, 1e-3);
@@ -139,9 +209,4 @@ impl RateControl {
         }
         self.quality -= (excess / slope).clamp(-1.0, 1.0);
     }
-
-    pub fn spend(&mut self, bytes: usize) {
-        self.savings -= bytes as f32;
-    }
 }
-const MOST: f32 = 0.7;
