@@ -3,12 +3,13 @@
 use super::model::{self, MAX_BLOCK, Model, ORDER, Pitch, blocks};
 use super::pitch::PitchFit;
 use super::predictor::{Filter, PAST, Predictor, Track};
-use super::tables::REFLECTION_PRIORS;
 use crate::codec::g711::Law;
 use crate::dsp::vector::dot_inline as dot;
 use multiversion::multiversion;
 
+/// About what a reflection coefficient of zero costs to send, and how fast that grows.
 const STAGE_BITS: f32 = 1.5;
+const INDEX_BITS: f32 = 0.2;
 
 /// What all the copies of a block are coded from.
 pub struct Analysis {
@@ -24,7 +25,6 @@ pub struct Analysis {
     residual: [f32; MAX_BLOCK],
     /// Samples of the frame before this block.
     before: usize,
-    fit: PitchFit,
 }
 
 /// Replaces `analyses` with one for each block of a frame.
@@ -46,7 +46,7 @@ pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
 
         let track = to_float(&predictor.residual);
         let fit = PitchFit::search(&track, length, predictor.before);
-        model.pitch = fit.if_worthwhile(length, 0.0);
+        model.pitch = fit.pitch;
         filter.set_pitch(model.pitch);
         let mut sum = 0;
         for (at, (guess, &sample)) in guesses.iter_mut().zip(samples).enumerate() {
@@ -65,7 +65,6 @@ pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
             error_size: 0.5 * fit.with.log2(),
             residual: std::array::from_fn(|at| track[PAST + at]),
             before: predictor.before,
-            fit,
         });
         predictor.advance(length);
     }
@@ -81,16 +80,16 @@ fn to_float(track: &Track<i32>) -> Track<f32> {
 }
 
 impl Analysis {
-    /// The pitch for a lossy copy of the block, with noise of that power, after those samples.
+    /// The pitch for a lossy copy of the block after those samples.
     #[inline(always)]
-    pub fn pitch_after(&self, predictor: &Predictor, length: usize, noise: f32) -> Option<Pitch> {
+    pub fn pitch_after(&self, predictor: &Predictor, length: usize) -> Option<Pitch> {
         if predictor.before == 0 || self.before > 0 {
-            return self.fit.if_worthwhile(length, noise);
+            return self.model.pitch;
         }
         // A lead-in gives the frame a past, which the exact copy did not have.
         let mut track = to_float(&predictor.residual);
         track[PAST..].copy_from_slice(&self.residual);
-        PitchFit::search(&track, length, predictor.before).if_worthwhile(length, noise)
+        PitchFit::search(&track, length, predictor.before).pitch
     }
 }
 
@@ -142,10 +141,8 @@ fn envelope(block: &[i16]) -> Model {
     model
 }
 
-/// About how many bits more an index takes than the likeliest one.
+/// About how many bits more an index takes than zero. The first two are seldom near zero.
 #[inline(always)]
 fn index_bits(stage: usize, index: i32) -> f32 {
-    let (mean, scale) = REFLECTION_PRIORS[stage];
-    let deviation = (16 * index - mean) as f32 / scale as f32;
-    0.72 * deviation * deviation / (1.0 + deviation * deviation / 16.0)
+    INDEX_BITS * stage.saturating_sub(1).min(8) as f32 * index.abs() as f32
 }

@@ -12,9 +12,8 @@ use crate::scheme::format::Format;
 use crate::scheme::set::{Ahead, Audio, Description, Mode, Set};
 use crate::scheme::waveform::{Neighbours, Rebuild, WaveformDecoder};
 
-const CORRUPT: Invalid = Invalid("the range code is corrupt");
 /// Marks a set that stands for the frame before it. No packet has this mode.
-const LEAD_IN: Mode = Mode::plain(1);
+const FRAME_BEFORE: Mode = Mode::plain(1);
 
 fn copies<'a>(set: &Set<'a>) -> impl Iterator<Item = (Kind, &'a [u8])> + use<'a> {
     set.arrived()
@@ -24,46 +23,71 @@ fn copies<'a>(set: &Set<'a>) -> impl Iterator<Item = (Kind, &'a [u8])> + use<'a>
 struct Copies {
     law: Law,
     codes: Codes,
-    frame_size: usize,
+    /// One shadow's frame, and the sum of all that arrived.
+    shadow: Vec<i16>,
+    sum: Vec<i32>,
 }
 
 impl Copies {
-    fn read(
-        &self,
-        kind: Kind,
-        bytes: &[u8],
-        lead_in: bool,
-        out: &mut Audio,
-    ) -> Result<(), Invalid> {
+    fn frame_size(&self) -> usize {
+        self.shadow.len()
+    }
+
+    fn read_exact(&self, kind: Kind, bytes: &[u8], out: &mut Audio) -> Option<()> {
         if kind == Kind::Verbatim {
             out.codes.extend_from_slice(&bytes[1..]);
             out.samples
-                .extend(bytes[1..].iter().map(|&code| self.law.decode(code)));
-            return Ok(());
+                .extend(out.codes.iter().map(|&code| self.law.decode(code)));
+            return Some(());
         }
-        let mut reader = kind.reader(bytes).ok_or(CORRUPT)?;
-        if kind == Kind::Exact {
-            exact::read(&mut reader, &self.codes, self.frame_size, out);
-        } else {
-            out.samples.resize(self.frame_size, 0);
-            let mut dequantizer = Dequantizer::new();
-            for _ in 0..1 + usize::from(kind == Kind::LedIn && !lead_in) {
-                for block in blocks(self.frame_size) {
-                    dequantizer.read(&mut reader, &mut out.samples[block]);
+        let mut reader = kind.reader(bytes)?;
+        exact::read(&mut reader, &self.codes, self.frame_size(), out);
+        reader.is_sound().then_some(())
+    }
+
+    /// Leaves in `shadow` the last of the first `frames` frames of a description.
+    fn read_shadow(&mut self, kind: Kind, bytes: &[u8], frames: usize) -> Option<()> {
+        let mut reader = kind.reader(bytes)?;
+        let mut dequantizer = Dequantizer::new();
+        for _ in 0..frames {
+            for block in blocks(self.frame_size()) {
+                dequantizer.read(&mut reader, &mut self.shadow[block]);
+            }
+        }
+        reader.is_sound().then_some(())
+    }
+
+    /// Gives the mean of the set's shadows, or of their lead-ins.
+    fn read_shadows(&mut self, set: &Set<'_>, out: &mut Audio) -> Option<()> {
+        self.sum.fill(0);
+        let mut count = 0;
+        for (kind, bytes) in copies(set) {
+            let frames = match (kind, set.mode == FRAME_BEFORE) {
+                (Kind::Shadow, false) | (Kind::LedIn, true) => 1,
+                (Kind::LedIn, false) => 2,
+                _ => continue,
+            };
+            if self.read_shadow(kind, bytes, frames).is_some() {
+                count += 1;
+                for (sum, &sample) in self.sum.iter_mut().zip(&self.shadow) {
+                    *sum += i32::from(sample);
                 }
             }
         }
-        reader.is_sound().then_some(()).ok_or(CORRUPT)
+        (count > 0).then(|| {
+            out.samples
+                .extend(self.sum.iter().map(|sum| (sum / count) as i16))
+        })
     }
 }
 
 impl Rebuild for Copies {
     fn measure(&self, _: Mode, _: Description, bytes: &[u8]) -> Result<usize, Invalid> {
         match Kind::of(bytes).ok_or(Invalid("the description is empty"))? {
-            Kind::Verbatim if bytes.len() != 1 + self.frame_size => {
+            Kind::Verbatim if bytes.len() != 1 + self.frame_size() => {
                 Err(Invalid("the verbatim copy is not one frame long"))
             }
-            _ if bytes.len() > 1 + self.frame_size => Err(Invalid("the description is too long")),
+            _ if bytes.len() > 1 + self.frame_size() => Err(Invalid("the description is too long")),
             _ => Ok(bytes.len()),
         }
     }
@@ -78,12 +102,13 @@ impl Rebuild for Copies {
         _: Neighbours<'_>,
         out: &mut Audio,
     ) -> Result<(), Invalid> {
-        let lead_in = set.mode == LEAD_IN;
-        let usable = copies(set).filter(|&(kind, _)| !lead_in || kind == Kind::LedIn);
-        let (kind, bytes) = usable
-            .max_by_key(|(kind, bytes)| (kind.is_exact(), bytes.len()))
-            .ok_or(Invalid("no description arrived"))?;
-        self.read(kind, bytes, lead_in, out)
+        let exact = copies(set).find(|(kind, _)| kind.is_exact() && set.mode != FRAME_BEFORE);
+        if exact.is_some_and(|(kind, bytes)| self.read_exact(kind, bytes, out).is_some()) {
+            return Ok(());
+        }
+        out.clear();
+        self.read_shadows(set, out)
+            .ok_or(Invalid("the range code is corrupt"))
     }
 }
 
@@ -99,7 +124,8 @@ impl ShadowDecoder {
         let copies = Copies {
             law,
             codes: Codes::new(law),
-            frame_size: format.frame_size,
+            shadow: vec![0; format.frame_size],
+            sum: vec![0; format.frame_size],
         };
         Self {
             waveform: WaveformDecoder::new(copies, format, concealment),
@@ -134,7 +160,7 @@ impl Decoder for ShadowDecoder {
             return self.waveform.conceal(ahead, out);
         };
         let set = Set {
-            mode: LEAD_IN,
+            mode: FRAME_BEFORE,
             ..set
         };
         if let Some(gap) = gap.checked_sub(1) {

@@ -10,8 +10,11 @@ use crate::codec::g711::Law;
 use crate::scheme::set::Mode;
 use crate::scheme::{Encoder, Input};
 
-/// How often a shadow that is too long is coded, each time more coarsely. The last gives silence.
+/// How often a shadow that is too long is coded, each time more coarsely.
 const ATTEMPTS: u32 = 6;
+/// How far each further shadow of a frame leans against the noise of those before it. That makes
+/// it a little worse alone, and the mean of two much better.
+const LEAN: f32 = 0.2;
 
 #[derive(Default)]
 struct Frame {
@@ -25,6 +28,9 @@ pub struct ShadowEncoder {
     rate: RateControl,
     frame: Frame,
     previous: Frame,
+    /// What the next shadow is to be a copy of, and what the last one decodes to.
+    target: Vec<i16>,
+    decoded: Vec<i16>,
 }
 
 impl ShadowEncoder {
@@ -35,6 +41,8 @@ impl ShadowEncoder {
             rate: RateControl::new(frame_size),
             frame: Frame::default(),
             previous: Frame::default(),
+            target: vec![0; frame_size],
+            decoded: vec![0; frame_size],
         }
     }
 
@@ -49,32 +57,45 @@ impl ShadowEncoder {
         }
     }
 
-    fn write_shadow(&self, allowance: Allowance, out: &mut Vec<u8>) {
+    fn write_shadow(&mut self, allowance: Allowance, out: &mut Vec<u8>) {
         let Allowance {
             quality,
             mut lead_in,
             limit,
         } = allowance;
-        let frame_size = self.frame.samples.len();
+        let frame_size = self.target.len();
         let mut coarser = 0.0;
         for attempt in 0..ATTEMPTS {
             let mut writer = lead_in.map_or(Kind::Shadow, |_| Kind::LedIn).writer(out);
             let mut quantizer = Quantizer::new();
-            let frames = lead_in.map(|quality| (&self.previous, quality));
-            for (frame, quality) in frames.into_iter().chain([(&self.frame, quality)]) {
-                for (block, analysis) in blocks(frame_size).zip(&frame.analyses) {
+            let mut write = |samples: &[i16], analyses: &[Analysis], quality: f32| {
+                for (block, analysis) in blocks(frame_size).zip(analyses) {
                     let step = rate::step(analysis, quality) + coarser;
-                    quantizer.write(&mut writer, &frame.samples[block], analysis, step);
+                    let decoded = &mut self.decoded[block.clone()];
+                    decoded.copy_from_slice(&samples[block]);
+                    quantizer.write(&mut writer, decoded, analysis, step);
                 }
+            };
+            if let Some(quality) = lead_in {
+                write(&self.previous.samples, &self.previous.analyses, quality);
             }
+            write(&self.target, &self.frame.analyses, quality);
             writer.finish();
             if out.len() <= limit {
                 return;
             }
             let samples = frame_size << usize::from(lead_in.is_some());
-            coarser +=
-                (8 * (out.len() - limit)) as f32 / samples as f32 + 0.15 * (1 << attempt) as f32;
+            let excess = (8 * (out.len() - limit)) as f32 / samples as f32;
+            coarser += excess + 0.15 * (1 << attempt) as f32;
             lead_in = lead_in.filter(|_| attempt < 2);
+        }
+    }
+
+    fn lean_target(&mut self) {
+        let pairs = self.frame.samples.iter().zip(&self.decoded);
+        for (target, (&wanted, &decoded)) in self.target.iter_mut().zip(pairs) {
+            let noise = f32::from(decoded) - f32::from(wanted);
+            *target = target.saturating_sub((LEAN * noise) as i16);
         }
     }
 }
@@ -85,7 +106,7 @@ impl Encoder for ShadowEncoder {
     }
 
     fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode {
-        let [exact, shadow, others @ ..] = &mut descriptions[..mode.factor] else {
+        let Some((exact, shadows)) = descriptions[..mode.factor].split_first_mut() else {
             return mode;
         };
         std::mem::swap(&mut self.frame, &mut self.previous);
@@ -93,18 +114,17 @@ impl Encoder for ShadowEncoder {
         analysis::analyse(self.law, input.codes, &mut self.frame.analyses);
         self.write_exact(input.codes, exact);
 
-        let (taken, shadows) = (exact.len() + input.overhead, mode.factor - 1);
-        let allowance = self.rate.allow(
-            &self.frame.analyses,
-            &self.previous.analyses,
-            taken,
-            shadows,
-        );
-        self.write_shadow(allowance, shadow);
-        for other in others {
-            other.clone_from(shadow);
+        let (frame, previous) = (&self.frame.analyses, &self.previous.analyses);
+        let taken = exact.len() + input.overhead;
+        let allowance = self.rate.allow(frame, previous, taken, shadows.len());
+        self.target.copy_from_slice(input.samples);
+        for (index, shadow) in shadows.iter_mut().enumerate() {
+            if index > 0 {
+                self.lean_target();
+            }
+            self.write_shadow(allowance, shadow);
         }
-        self.rate.spend(shadows * shadow.len());
+        self.rate.spend(shadows.iter().map(Vec::len).sum());
         mode
     }
 }

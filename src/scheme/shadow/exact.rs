@@ -5,16 +5,12 @@ use super::analysis::Analysis;
 use super::bell::{Alphabet, Bell, FRACTION};
 use super::model::{MAX_BLOCK, Model, blocks};
 use super::predictor::{Filter, Predictor};
-use super::spread::{Mix, Spread, magnitude};
+use super::spread::{Spread, magnitude};
 use crate::codec::g711::Law;
 use crate::dsp::range::{Reader, Writer};
 use crate::scheme::set::Audio;
 use multiversion::multiversion;
 
-const E_LEVEL: u32 = 26;
-const E_RECENT: u32 = 32;
-const E_PERIOD: u32 = 14;
-const E_RATE: u32 = 10;
 const LEVELS: u32 = 28;
 const MU_NEGATIVE_ZERO: u8 = 0x7f;
 
@@ -93,12 +89,7 @@ pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], analyses: &[An
         writer.put_uniform(two_zeros.into(), 2);
     }
     let intervals = alphabet.intervals(two_zeros);
-    let mut spread = Spread::new(Mix {
-        level: E_LEVEL,
-        recent: E_RECENT,
-        period: E_PERIOD,
-        rate: E_RATE,
-    });
+    let mut spread = Spread::new();
     for (block, analysis) in blocks(codes.len()).zip(analyses) {
         let Analysis {
             model,
@@ -110,7 +101,7 @@ pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], analyses: &[An
         let level = ((2.0 * mean_error.log2() + 0.5) as u32).min(LEVELS - 1);
         model.write(writer);
         writer.put_uniform(level, LEVELS);
-        spread.start(magnitude(2 * level), 0);
+        spread.start(magnitude(2 * level));
         for (at, (&code, guess)) in codes[block.clone()].iter().zip(guesses).enumerate() {
             let bell = Bell::new(guess << FRACTION, spread.scale(filter, at));
             bell.write(writer, &intervals, symbol(law, code));
@@ -125,18 +116,10 @@ pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], analyses: &[An
 pub fn read(reader: &mut Reader, alphabet: &Codes, frame_size: usize, out: &mut Audio) {
     let law = alphabet.law;
     let intervals = alphabet.intervals(law == Law::Mu && reader.get_uniform(2) == 1);
-    let (mut predictor, mut spread) = (
-        Predictor::new(),
-        Spread::new(Mix {
-            level: E_LEVEL,
-            recent: E_RECENT,
-            period: E_PERIOD,
-            rate: E_RATE,
-        }),
-    );
+    let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
     for block in blocks(frame_size) {
         let filter = Filter::new(&Model::read(reader));
-        spread.start(magnitude(2 * reader.get_uniform(LEVELS)), 0);
+        spread.start(magnitude(2 * reader.get_uniform(LEVELS)));
         let mut codes = [0; MAX_BLOCK];
         let codes = &mut codes[..block.len()];
         for (at, slot) in codes.iter_mut().enumerate() {

@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::bell::{Alphabet, Bell, FRACTION};
 use super::model::{MAX_BLOCK, Model, ORDER};
 use super::predictor::{Filter, PAST, Predictor, TAP_BITS, Taps, Track, saturate};
-use super::spread::{Mix, Spread, magnitude};
+use super::spread::{Spread, magnitude};
 use crate::dsp::range::{Reader, Writer};
 use multiversion::multiversion;
 
@@ -14,20 +14,14 @@ const LEVEL_OFFSET: u32 = 4;
 const MAX_INDEX: i32 = 2047;
 /// How much wider than a step the zero interval is on each side, in 64ths of a step.
 const DEAD_ZONE: i32 = 4;
-const SCALE_BIAS: u32 = 8;
+const SCALE_BIAS: u32 = 11;
 
 /// How closely the noise follows the envelope, from 0 (white) to 1.
-const SHAPING: f32 = 0.85;
-const L_LEVEL: u32 = 26;
-const L_RECENT: u32 = 28;
-const L_PERIOD: u32 = 12;
-const L_RATE: u32 = 8;
-const TILT: f32 = 0.5;
+const SHAPING: f32 = 0.81;
+const TILT: f32 = 0.6;
 
-const HARMONIC: i32 = 29;
-const BOOST: i32 = 16;
-const ROUNDING: i64 = 24;
-const PITCH_NOISE: f32 = 0.08;
+const HARMONIC: i32 = 36;
+const ROUNDING: i64 = 21;
 
 /// Multiples of a step, which is in sixteenths.
 struct Steps {
@@ -61,13 +55,11 @@ impl Steps {
         ((position >> 32) as i32).clamp(-MAX_INDEX, MAX_INDEX)
     }
 
-    /// Starts a block after one of the `last` step, whose noise adds to the first errors.
+    /// The mean error that a level stands for.
     #[inline(always)]
-    fn start(&self, spread: &mut Spread, level: u32, last: &mut i32) {
-        let level =
-            (i64::from(magnitude(2 * level)) * i64::from(self.step)) >> (FRACTION + LEVEL_OFFSET);
-        let coarser = (std::mem::replace(last, self.step) - self.step).max(0);
-        spread.start(level.min(1 << 20) as u32, (coarser * BOOST / 64) as u32);
+    fn level(&self, level: u32) -> u32 {
+        let product = i64::from(magnitude(2 * level)) * i64::from(self.step);
+        (product >> (FRACTION + LEVEL_OFFSET)).min(1 << 20) as u32
     }
 
     #[inline(always)]
@@ -103,29 +95,22 @@ impl Alphabet for Steps {
 pub struct Quantizer {
     predictor: Predictor,
     spread: Spread,
-    /// The step of the block before, or 0.
-    step: i32,
 }
 
 impl Quantizer {
     pub fn new() -> Self {
         Self {
             predictor: Predictor::new(),
-            spread: Spread::new(Mix {
-                level: L_LEVEL,
-                recent: L_RECENT,
-                period: L_PERIOD,
-                rate: L_RATE,
-            }),
-            step: 0,
+            spread: Spread::new(),
         }
     }
 
-    /// Writes a block with a step of about 2 to the power of `step`.
+    /// Writes a block with a step of about 2 to the power of `step`, and replaces it with what it
+    /// decodes to.
     pub fn write(
         &mut self,
         writer: &mut Writer<'_>,
-        block: &[i16],
+        block: &mut [i16],
         analysis: &Analysis,
         step: f32,
     ) {
@@ -149,20 +134,17 @@ fn shaping(filter: &Filter) -> Taps {
 fn write(
     state: &mut Quantizer,
     writer: &mut Writer,
-    block: &[i16],
+    block: &mut [i16],
     analysis: &Analysis,
     step: f32,
 ) {
-    let Quantizer {
-        predictor, spread, ..
-    } = state;
+    let Quantizer { predictor, spread } = state;
     let length = block.len();
     let step_index = ((4.0 * step + 0.5) as u32).min(STEPS - 1);
     let steps = Steps::new(step_index);
 
-    let noise_power = PITCH_NOISE * (steps.step as f32 / 16.0).powi(2);
     let (mut model, mut filter) = (analysis.model, analysis.filter.clone());
-    model.pitch = analysis.pitch_after(predictor, length, noise_power);
+    model.pitch = analysis.pitch_after(predictor, length);
     filter.set_pitch(model.pitch);
     let shaping = shaping(&filter);
 
@@ -170,7 +152,7 @@ fn write(
     let (mut noise, mut unshaped): (Track<i16>, Track<i32>) = ([0; _], [0; _]);
     let mut indices = [0; MAX_BLOCK];
     let mut sum = 0;
-    for (at, (index, &wanted)) in indices.iter_mut().zip(block).enumerate() {
+    for (at, (index, &wanted)) in indices.iter_mut().zip(&*block).enumerate() {
         let guess = predictor.guess(&filter, at);
         let feedback = shaping.apply(&noise, at);
         let harmonic = (filter.periodic(&unshaped, at) * HARMONIC) >> 6;
@@ -188,12 +170,13 @@ fn write(
     model.write(writer);
     writer.put_uniform(step_index, STEPS);
     writer.put_uniform(level, LEVELS);
-    steps.start(spread, level, &mut state.step);
+    spread.start(steps.level(level));
     for (at, &index) in indices[..length].iter().enumerate() {
         let bell = steps.bell(spread.scale(&filter, at));
         bell.write(writer, &steps, index);
         spread.learn(&filter, at, steps.value(index));
     }
+    block.copy_from_slice(predictor.block(length));
     predictor.advance(length);
     spread.advance(length);
 }
@@ -202,20 +185,13 @@ fn write(
 pub struct Dequantizer {
     predictor: Predictor,
     spread: Spread,
-    step: i32,
 }
 
 impl Dequantizer {
     pub fn new() -> Self {
         Self {
             predictor: Predictor::new(),
-            spread: Spread::new(Mix {
-                level: L_LEVEL,
-                recent: L_RECENT,
-                period: L_PERIOD,
-                rate: L_RATE,
-            }),
-            step: 0,
+            spread: Spread::new(),
         }
     }
 
@@ -226,13 +202,11 @@ impl Dequantizer {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn read(state: &mut Dequantizer, reader: &mut Reader, block: &mut [i16]) {
-    let Dequantizer {
-        predictor, spread, ..
-    } = state;
+    let Dequantizer { predictor, spread } = state;
     let model = Model::read(reader);
     let filter = Filter::new(&model);
     let steps = Steps::new(reader.get_uniform(STEPS));
-    steps.start(spread, reader.get_uniform(LEVELS), &mut state.step);
+    spread.start(steps.level(reader.get_uniform(LEVELS)));
     for (at, sample) in block.iter_mut().enumerate() {
         let error = steps.value(steps.bell(spread.scale(&filter, at)).read(reader, &steps));
         spread.learn(&filter, at, error);

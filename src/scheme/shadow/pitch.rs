@@ -8,10 +8,11 @@ use crate::dsp::vector::{argmax, correlate, energy};
 const PITCH_BITS: f32 = 15.0;
 const LAGS: usize = MAX_LAG - MIN_LAG + 1;
 
-/// The best pitch, and the residual's mean square without and with it.
+/// The best pitch if it saves more bits than it takes, and
+/// the residual's mean square without and with it.
 #[derive(Debug, Clone, Copy)]
 pub struct PitchFit {
-    pitch: Pitch,
+    pub pitch: Option<Pitch>,
     pub without: f32,
     pub with: f32,
 }
@@ -61,19 +62,13 @@ impl PitchFit {
             left -= tap / steps * (2.0 * correlation - tap / steps * energy);
             tap as i32
         });
+        let left = left.max(0.1 * total);
+        let saved = 0.5 * length as f32 * (total / left).log2();
+        let lag = PAST - 1 - first;
         Self {
-            pitch: Pitch {
-                lag: PAST - 1 - first,
-                taps,
-            },
+            pitch: (saved > PITCH_BITS).then_some(Pitch { lag, taps }),
             without: total / length as f32,
-            with: left.max(0.1 * total) / length as f32,
+            with: left / length as f32,
         }
-    }
-
-    /// The pitch, if it saves more bits than it takes in a copy with noise of that power.
-    pub fn if_worthwhile(&self, length: usize, noise: f32) -> Option<Pitch> {
-        let saved = 0.5 * length as f32 * ((self.without + noise) / (self.with + noise)).log2();
-        (saved > PITCH_BITS).then_some(self.pitch)
     }
 }

@@ -3,7 +3,9 @@
 //! Encoder and decoder run this alike, in integers. Nothing comes from outside the copy: at its
 //! start the order of prediction rises by one with each sample.
 
-use super::model::{MAX_BLOCK, MAX_LAG, Model, ORDER, PITCH_STEPS, Pitch, cosine, reflection};
+use super::model::{
+    MAX_BLOCK, MAX_LAG, MIN_LAG, Model, ORDER, PITCH_STEPS, Pitch, cosine, reflection,
+};
 
 /// How much of the blocks before is kept.
 pub const PAST: usize = MAX_LAG + 1;
@@ -116,7 +118,7 @@ impl Filter {
     /// What the pitch predicts for a sample of the block from the period before it.
     #[inline(always)]
     pub fn periodic(&self, track: &Track<i32>, at: usize) -> i32 {
-        let period = &track[PAST + at - self.lag - 1..][..3];
+        let period = &track[PAST + at - self.lag.max(MIN_LAG) - 1..][..3];
         let [early, middle, late] = self.pitch_taps;
         (early * period[0] + middle * period[1] + late * period[2] + 128) >> 8
     }

@@ -13,17 +13,17 @@ use crate::dsp::vector::dot;
 
 /// How many blocks are remembered.
 const MEMORY: usize = 256;
-/// How far the step follows the size of the residual, and that of what the pitch leaves of it.
-const FOLLOWS_RESIDUAL: f32 = 0.55;
-const FOLLOWS_ERROR: f32 = 0.0;
+/// How far the step follows the size of the residual.
+const FOLLOWS_RESIDUAL: f32 = 0.62;
 /// The greatest step over the size of the residual. A greater one would leave silence.
-const MAX_STEP: f32 = 2.0;
+const MAX_STEP: f32 = 1.8;
 /// The quality of a lead-in against that of its shadow.
 const LEAD_IN: f32 = -1.3;
 /// A lead-in of fewer bits a sample is no better than concealment.
 const LEAST_LEAD_IN: f32 = 0.0;
-/// A shadow of fewer bytes a sample has none to spare for a lead-in.
-const ROOM_FOR_LEAD_IN: f32 = 0.28;
+/// A shadow of fewer bytes than so many, and so many a sample, has none to spare for a lead-in.
+const ROOM_BYTES: f32 = 20.0;
+const ROOM_PER_SAMPLE: f32 = 0.2;
 
 /// The bits of a sample when the step equals the size of the error.
 const BITS_AT_UNITY: f32 = 1.6;
@@ -54,7 +54,7 @@ const MOST_IN_ALL: f32 = 1.5;
 
 /// The step at quality 0.
 fn base_step(analysis: &Analysis) -> f32 {
-    FOLLOWS_RESIDUAL * analysis.residual_size + FOLLOWS_ERROR * analysis.error_size
+    FOLLOWS_RESIDUAL * analysis.residual_size
 }
 
 pub fn step(analysis: &Analysis, quality: f32) -> f32 {
@@ -140,7 +140,7 @@ impl RateControl {
         let most = (MOST * size).min(MOST_IN_ALL * size - taken as f32);
         let limit = available.min(most) / shadows;
 
-        let room = ROOM_FOR_LEAD_IN * size;
+        let room = ROOM_BYTES + ROOM_PER_SAMPLE * size;
         let offsets = &[0.0, LEAD_IN][..1 + usize::from(self.spare / shadows >= room)];
         let side = SIDE_BYTES * frame.len() as f32;
         let each = (budget - self.bias) / shadows - side * offsets.len() as f32;

@@ -4,19 +4,14 @@
 use super::bell::FRACTION;
 use super::predictor::{Filter, PAST, Track, advance};
 
-/// Weights in 64ths.
-#[derive(Debug, Clone, Copy)]
-pub struct Mix {
-    /// The three parts of the scale.
-    pub level: u32,
-    pub recent: u32,
-    pub period: u32,
-    /// The newest error's part of the recent ones.
-    pub rate: u32,
-}
+/// The three parts of the scale, in 64ths.
+const LEVEL_SHARE: u32 = 24;
+const RECENT_SHARE: u32 = 32;
+const PERIOD_SHARE: u32 = 14;
+/// The newest error's part of the recent ones, in 64ths.
+const RATE: u32 = 12;
 
 pub struct Spread {
-    mix: Mix,
     errors: Track<u32>,
     /// Samples in the blocks before this one.
     before: usize,
@@ -26,9 +21,8 @@ pub struct Spread {
 
 impl Spread {
     #[inline(always)]
-    pub fn new(mix: Mix) -> Self {
+    pub fn new() -> Self {
         Self {
-            mix,
             errors: [0; _],
             before: 0,
             level: 0,
@@ -36,10 +30,10 @@ impl Spread {
         }
     }
 
-    /// Starts a block whose mean error is about `level`, and at first `excess` more.
+    /// Starts a block whose mean error is about `level`.
     #[inline(always)]
-    pub fn start(&mut self, level: u32, excess: u32) {
-        (self.level, self.recent) = (level, level + excess);
+    pub fn start(&mut self, level: u32) {
+        (self.level, self.recent) = (level, level);
     }
 
     #[inline(always)]
@@ -51,8 +45,7 @@ impl Spread {
         } else {
             self.recent
         };
-        let mix = &self.mix;
-        let sum = mix.level * self.level + mix.recent * self.recent + mix.period * period;
+        let sum = LEVEL_SHARE * self.level + RECENT_SHARE * self.recent + PERIOD_SHARE * period;
         filter.unsettle(known, sum / 64)
     }
 
@@ -61,7 +54,7 @@ impl Spread {
     pub fn learn(&mut self, filter: &Filter, at: usize, error: i32) {
         let size = (filter.settle(self.before + at, error.abs().min(65535)) as u32) << FRACTION;
         self.errors[PAST + at] = size;
-        self.recent = (self.recent * (64 - self.mix.rate) + size * self.mix.rate) / 64;
+        self.recent = (self.recent * (64 - RATE) + size * RATE) / 64;
     }
 
     pub fn advance(&mut self, length: usize) {

@@ -1,20 +1,18 @@
-pub const ORDER_PRIOR: (i32, u32) = (80, 32);
+//! The mean and scale of each field of a model, in sixteenths.
+//! Written by examples/train_shadow.rs.
+
+/// Half the order.
+pub const ORDER_PRIOR: (i32, u32) = (71, 32);
+
+/// The index of each reflection coefficient.
+#[rustfmt::skip]
 pub const REFLECTION_PRIORS: [(i32, u32); 16] = [
-    (158, 48),
-    (-78, 53),
-    (17, 26),
-    (-31, 32),
-    (3, 16),
-    (-18, 18),
-    (9, 17),
-    (-3, 14),
-    (1, 12),
-    (-8, 10),
-    (-1, 8),
-    (-5, 8),
-    (-1, 8),
-    (-5, 8),
-    (-2, 7),
-    (-4, 7),
+    (166, 56), (-91, 55), (11, 33), (-18, 29), (-6, 20), (-3, 18), (2, 18), (-2, 17),
+    (-2, 15), (-7, 12), (-5, 12), (-7, 10), (-8, 10), (-8, 10), (-10, 10), (-10, 9),
 ];
-pub const PITCH_PRIORS: [(i32, u32); 3] = [(12, 14), (40, 16), (12, 14)];
+
+/// The taps of the pitch predictor.
+#[rustfmt::skip]
+pub const PITCH_PRIORS: [(i32, u32); 3] = [
+    (22, 18), (44, 19), (22, 18),
+];
