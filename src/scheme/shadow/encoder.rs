@@ -3,7 +3,7 @@
 use super::analysis::{self, Analysis};
 use super::exact::{self, Codes};
 use super::kind::{Kind, VERBATIM};
-use super::lossy::Quantizer;
+use super::lossy::{self, Quantizer};
 use super::model::blocks;
 use super::rate::{self, Allowance, RateControl};
 use crate::codec::g711::Law;
@@ -89,6 +89,12 @@ impl ShadowEncoder {
             coarser += excess + 0.15 * (1 << attempt) as f32;
             lead_in = lead_in.filter(|_| attempt < 2);
         }
+        // The model alone is too long, as that of a full-scale tone can be.
+        let mut writer = Kind::Shadow.writer(out);
+        for block in blocks(frame_size) {
+            lossy::write_silence(&mut writer, block.len());
+        }
+        writer.finish();
     }
 
     fn lean_target(&mut self) {

@@ -11,6 +11,7 @@ use crate::dsp::range::{Reader, Writer};
 use crate::scheme::set::Audio;
 use multiversion::multiversion;
 
+/// How many levels a block can have, half an octave apart.
 const LEVELS: u32 = 28;
 const MU_NEGATIVE_ZERO: u8 = 0x7f;
 

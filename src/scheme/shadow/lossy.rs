@@ -8,19 +8,24 @@ use super::spread::{Spread, magnitude};
 use crate::dsp::range::{Reader, Writer};
 use multiversion::multiversion;
 
+/// How many steps and levels a block can have.
 const STEPS: u32 = 56;
 const LEVELS: u32 = 16;
+/// Level 0 is a mean error of one step over 2 to this power.
 const LEVEL_OFFSET: u32 = 4;
 const MAX_INDEX: i32 = 2047;
-/// How much wider than a step the zero interval is on each side, in 64ths of a step.
+/// How much wider than a step the interval of index 0 is on each side, in 64ths of a step.
 const DEAD_ZONE: i32 = 4;
+/// Added to each scale, in 64ths of a step, for the errors that an index of 0 hides.
 const SCALE_BIAS: u32 = 11;
 
 /// How closely the noise follows the envelope, from 0 (white) to 1.
 const SHAPING: f32 = 0.81;
+/// How far it is moved towards high frequencies, where the ear resolves less.
 const TILT: f32 = 0.6;
-
+/// How closely it follows the harmonics, in 64ths.
 const HARMONIC: i32 = 36;
+/// Added to a magnitude before it is rounded down, in 64ths of a step.
 const ROUNDING: i64 = 21;
 
 /// Multiples of a step, which is in sixteenths.
@@ -115,6 +120,22 @@ impl Quantizer {
         step: f32,
     ) {
         write(self, writer, block, analysis, step);
+    }
+}
+
+/// Writes a block of zeros, in a few bytes, at the start of a copy or after others like it.
+pub fn write_silence(writer: &mut Writer<'_>, length: usize) {
+    let (model, steps) = (Model::default(), Steps::new(0));
+    let (filter, mut spread) = (Filter::new(&model), Spread::new());
+    model.write(writer);
+    writer.put_uniform(0, STEPS);
+    writer.put_uniform(0, LEVELS);
+    spread.start(steps.level(0));
+    for at in 0..length {
+        steps
+            .bell(spread.scale(&filter, at))
+            .write(writer, &steps, 0);
+        spread.learn(&filter, at, 0);
     }
 }
 

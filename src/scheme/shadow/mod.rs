@@ -3,6 +3,7 @@
 //!
 //! docs/schemes/shadow.md specifies the format.
 
+mod adapt;
 pub mod analysis;
 mod bell;
 mod decoder;
@@ -17,6 +18,7 @@ mod rate;
 mod spread;
 mod tables;
 
+use super::adapt::{Plan, Report};
 use super::format::{Codec, Format, Unsupported};
 use super::set::Mode;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
@@ -59,4 +61,11 @@ impl Scheme for Shadow {
             options.concealment,
         ))
     }
+
+    fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
+        adapt::choose(current, report, allowed)
+    }
 }
+
+#[cfg(test)]
+mod tests;

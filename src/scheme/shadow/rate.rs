@@ -13,14 +13,19 @@ use crate::dsp::vector::dot;
 
 /// How many blocks are remembered.
 const MEMORY: usize = 256;
+/// Of a pause only this many are, so that the speech after it meets the quality of that before.
+const PAUSE_BLOCKS: usize = 25;
+/// A pause demands this many bits less than the loudest block, whose demand fades by so much a block.
+const PAUSE_DEPTH: f32 = 1.2;
+const PAUSE_DECAY: f32 = 0.0003;
 /// How far the step follows the size of the residual.
 const FOLLOWS_RESIDUAL: f32 = 0.62;
 /// The greatest step over the size of the residual. A greater one would leave silence.
 const MAX_STEP: f32 = 1.8;
 /// The quality of a lead-in against that of its shadow.
-const LEAD_IN: f32 = -1.3;
+const LEAD_IN: f32 = -1.1;
 /// A lead-in of fewer bits a sample is no better than concealment.
-const LEAST_LEAD_IN: f32 = 0.0;
+const LEAST_LEAD_IN: f32 = 0.7;
 /// A shadow of fewer bytes than so many, and so many a sample, has none to spare for a lead-in.
 const ROOM_BYTES: f32 = 20.0;
 const ROOM_PER_SAMPLE: f32 = 0.2;
@@ -31,12 +36,16 @@ const BITS_AT_UNITY: f32 = 1.6;
 const KNEE: f32 = 0.5;
 /// The bytes of a block's model, step and level.
 const SIDE_BYTES: f32 = 6.0;
+/// By how many bytes a sample that estimate is corrected at most.
+const MAX_BIAS: f32 = 0.08;
 
 /// The savings aimed at, and the most that are kept, in bytes.
 const SAVINGS_GOAL: f32 = 300.0;
 const MAX_SAVINGS: f32 = 4000.0;
 /// In how many samples a surplus is to be spent.
 const HORIZON: f32 = 8000.0;
+/// Over how many samples it judges whether the input compresses.
+const RECENT: f32 = 2000.0;
 /// Bytes put by for the headers of the packets that follow the last frame.
 const RESERVE: f32 = 96.0;
 
@@ -96,8 +105,13 @@ pub struct RateControl {
     frame_size: f32,
     demands: [f32; MEMORY],
     blocks: usize,
+    /// The greatest demand of late, and the blocks since one came near it.
+    loudest: f32,
+    pause: usize,
     /// The mean bytes that a frame leaves for its shadows.
     spare: f32,
+    /// The same over the last `RECENT` samples.
+    recent_spare: f32,
     /// The bytes foreseen for this frame's shadows, and by how many they are more on average.
     foreseen: f32,
     bias: f32,
@@ -112,7 +126,10 @@ impl RateControl {
             frame_size: frame_size as f32,
             demands: [START_DEMAND; MEMORY],
             blocks: START_BLOCKS,
+            loudest: START_DEMAND,
+            pause: 0,
             spare: USUAL_SPARE * frame_size as f32,
+            recent_spare: USUAL_SPARE * frame_size as f32,
             foreseen: 0.0,
             bias: 0.0,
             savings: 0.0,
@@ -131,19 +148,23 @@ impl RateControl {
     ) -> Allowance {
         let (size, shadows) = (self.frame_size, shadows as f32);
         self.note(frame, size - taken as f32);
-        let (budget, available) = if self.spare < LEAST_SPARE * size {
-            (OVERDRAFT * size, size)
+        let (usual, budget, available) = if self.is_overdrawn() {
+            (OVERDRAFT * size, OVERDRAFT * size, size)
         } else {
             let surplus = self.savings - self.spare - SAVINGS_GOAL;
-            (self.spare + surplus * size / HORIZON, self.savings)
+            (
+                self.spare,
+                self.spare + surplus * size / HORIZON,
+                self.savings,
+            )
         };
+        let side = SIDE_BYTES * frame.len() as f32;
         let most = (MOST * size).min(MOST_IN_ALL * size - taken as f32);
-        let limit = available.min(most) / shadows;
+        let limit = (available / shadows).max(side + 2.0).min(most / shadows);
 
         let room = ROOM_BYTES + ROOM_PER_SAMPLE * size;
-        let offsets = &[0.0, LEAD_IN][..1 + usize::from(self.spare / shadows >= room)];
-        let side = SIDE_BYTES * frame.len() as f32;
-        let each = (budget - self.bias) / shadows - side * offsets.len() as f32;
+        let offsets = &[0.0, LEAD_IN][..1 + usize::from(usual / shadows >= room)];
+        let each = (budget.min(MOST * size) - self.bias) / shadows - side * offsets.len() as f32;
         self.approach((8.0 * each / size).max(0.3), offsets);
         let bytes = |frame, quality| side + size / 8.0 * mean_bits(frame, quality);
         let foreseen = offsets
@@ -171,6 +192,9 @@ impl RateControl {
     pub fn spend(&mut self, bytes: usize) {
         self.savings -= bytes as f32;
         self.bias += (bytes as f32 - self.foreseen - self.bias) * self.weight();
+        // Silence takes no bytes at any quality, which must not wind the quality up.
+        let most = MAX_BIAS * self.frame_size;
+        self.bias = self.bias.clamp(-most, most);
     }
 
     /// The part of a mean that the newest block has.
@@ -178,8 +202,28 @@ impl RateControl {
         1.0 / self.blocks.min(MEMORY / 2) as f32
     }
 
+    fn is_overdrawn(&self) -> bool {
+        self.recent_spare < LEAST_SPARE * self.frame_size
+    }
+
     fn note(&mut self, frame: &[Analysis], spare: f32) {
+        let was_overdrawn = self.is_overdrawn();
+        self.recent_spare += (spare - self.recent_spare) * self.frame_size / RECENT;
+        if was_overdrawn && !self.is_overdrawn() {
+            // What it learned from noise would mislead it on speech.
+            *self = Self::new(self.frame_size as usize);
+        }
         for block in frame {
+            let quiet = demand(block) < self.loudest - PAUSE_DEPTH;
+            self.loudest = (self.loudest - PAUSE_DECAY).max(demand(block));
+            self.pause = if quiet {
+                self.pause.saturating_add(1)
+            } else {
+                0
+            };
+            if self.pause > PAUSE_BLOCKS {
+                continue;
+            }
             self.demands[self.blocks % MEMORY] = demand(block);
             // Past `MEMORY`, the count only says where the next one goes.
             self.blocks = if self.blocks + 1 == 2 * MEMORY {
