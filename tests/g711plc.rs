@@ -196,6 +196,21 @@ fn latency_follows_the_packet_length() {
 }
 
 #[test]
+fn statistics_are_posted_at_an_interval_and_at_the_end() {
+    let mut call = Call::new("stats-interval=200");
+    let bus = gst::Bus::new();
+    call.harness.element().unwrap().set_bus(Some(&bus));
+    call.send(0..12).gap(240, 20).send(13..25).end();
+    let messages = bus.iter_filtered(&[gst::MessageType::Element]);
+    let field = |stats: &gst::StructureRef, name: &str| stats.get::<u64>(name).unwrap();
+    let counts = messages.map(|message| {
+        ["frames-complete", "frames-concealed"]
+            .map(|name| field(message.structure().unwrap(), name))
+    });
+    assert_eq!(counts.collect::<Vec<_>>(), [[10, 0], [19, 1], [24, 1]]);
+}
+
+#[test]
 fn a_live_outage_is_concealed_by_the_clock() {
     let mut call = Call::new("");
     call.harness.use_testclock();

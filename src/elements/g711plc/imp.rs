@@ -3,7 +3,8 @@ use super::stream::{self, Input, Outbox};
 use crate::codec::NARROWBAND_RATE;
 use crate::conceal::Concealment;
 use crate::conceal::timeline::{Jump, Timeline};
-use crate::elements::{AUTHOR, enums};
+use crate::elements::{AUTHOR, enums, stats};
+use crate::scheme::time::Nanos;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{ClockTime, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
@@ -14,10 +15,21 @@ static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("g711plc", gst::DebugColorFlags::empty(), description)
 });
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 struct Settings {
     concealment: Concealment,
     gaps_only: bool,
+    stats_interval: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            concealment: Concealment::default(),
+            gaps_only: false,
+            stats_interval: stats::DEFAULT_INTERVAL,
+        }
+    }
 }
 
 impl Settings {
@@ -39,6 +51,7 @@ struct State {
     samples: Vec<i16>,
     outbox: Outbox,
     deadline: Deadline,
+    ticker: stats::Ticker,
 }
 
 impl State {
@@ -68,7 +81,7 @@ impl G711Plc {
         self.state.lock().unwrap()
     }
 
-    /// Makes a change to the state, pushes the audio that comes of it, and posts a change of latency.
+    /// Makes a change to the state, pushes the audio that comes of it, and posts what is due.
     fn step<T>(&self, change: impl FnOnce(&mut State) -> T) -> Result<T, FlowError> {
         let mut state = self.state();
         let (latency, counters) = (state.latency(), state.outbox.counters);
@@ -80,7 +93,15 @@ impl G711Plc {
             gst::debug!(CAT, imp = self, "{:?}", state.outbox.counters);
         }
         while let Some(buffer) = state.outbox.buffers.pop_front() {
+            let (passed, interval) = (
+                buffer.duration().unwrap_or_default(),
+                state.settings.stats_interval,
+            );
+            let stats_due = state.ticker.tick(passed.nseconds() as Nanos, interval);
             drop(state);
+            if stats_due {
+                stats::post(&*self.obj(), self.stats());
+            }
             let flow = self.srcpad.push(buffer);
             state = self.state();
             flow.inspect_err(|_| state.outbox.buffers.clear())?;
@@ -201,6 +222,10 @@ impl G711Plc {
             }
             EventView::Eos(_) | EventView::SegmentDone(_) | EventView::StreamStart(_) => {
                 let _ = self.step(State::finish);
+                if event.type_() == gst::EventType::Eos && self.state().settings.stats_interval > 0
+                {
+                    stats::post(&*self.obj(), self.stats());
+                }
             }
             EventView::FlushStop(_) => {
                 let mut state = self.state();
@@ -308,6 +333,9 @@ impl ObjectImpl for G711Plc {
     fn properties() -> &'static [glib::ParamSpec] {
         static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
             let concealment = enums::Concealment::from(Concealment::default());
+            let [stats, interval] = stats::specs(
+                "Frames complete and concealed, samples concealed, packets late, discontinuities",
+            );
             vec![
                 glib::ParamSpecEnum::builder_with_default("concealment", concealment)
                     .nick("Concealment")
@@ -322,14 +350,8 @@ impl ObjectImpl for G711Plc {
                     )
                     .mutable_playing()
                     .build(),
-                glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
-                    .nick("Statistics")
-                    .blurb(
-                        "Counts of frames-complete, frames-concealed, samples-concealed, \
-                         packets-late and discontinuities",
-                    )
-                    .read_only()
-                    .build(),
+                stats,
+                interval,
             ]
         });
         &PROPERTIES
@@ -342,6 +364,7 @@ impl ObjectImpl for G711Plc {
                 settings.concealment = value.get::<enums::Concealment>().unwrap().into();
             }
             "gaps-only" => settings.gaps_only = value.get().unwrap(),
+            "stats-interval" => settings.stats_interval = value.get().unwrap(),
             name => unreachable!("no writable property {name}"),
         }
     }
@@ -351,6 +374,7 @@ impl ObjectImpl for G711Plc {
         match pspec.name() {
             "concealment" => enums::Concealment::from(settings.concealment).to_value(),
             "gaps-only" => settings.gaps_only.to_value(),
+            "stats-interval" => settings.stats_interval.to_value(),
             "stats" => self.stats().to_value(),
             name => unreachable!("no property {name}"),
         }
@@ -401,7 +425,7 @@ impl ElementImpl for G711Plc {
             state.deadline.playing = transition.next() == gst::State::Playing;
             // Not on the way down, so that the counts can be read after a call.
             if transition == gst::StateChange::ReadyToPaused {
-                state.outbox = Outbox::default();
+                (state.outbox, state.ticker) = Default::default();
             }
         }
         let success = self.parent_change_state(transition)?;
