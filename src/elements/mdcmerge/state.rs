@@ -160,6 +160,10 @@ impl State {
                 .failure
                 .filter(|&failure| failure != gst::FlowError::Eos);
             stream.steps.push_back(Step::Event(event));
+            // Where the paths stood in the last stream says nothing about this one.
+            for input in &mut self.inputs.0 {
+                (input.position, input.stalled) = (None, false);
+            }
         }
     }
 

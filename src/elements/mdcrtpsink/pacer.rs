@@ -1,4 +1,7 @@
 //! The sink that ends a path: it sends each packet at its time.
+//!
+//! It does not preroll. A bin that did would be kept from playing until every other sink of a live
+//! pipeline had too, and in a conversation each end would wait for the other to speak first.
 
 use super::path::Path;
 use crate::elements::caps::{self, StreamInfo};
@@ -13,29 +16,41 @@ glib::wrapper! {
 }
 
 impl Pacer {
-    /// It sends `slack` later than upstream's latency demands.
-    pub fn new(path: Arc<Path>, slack: gst::ClockTime) -> Self {
+    pub fn new(path: Arc<Path>, slack: gst::ClockTime, is_first: bool) -> Self {
         let pacer: Self = glib::Object::builder()
+            .property("async", false)
             .property("enable-last-sample", false)
             .property("processing-deadline", 0u64)
             .build();
-        pacer.imp().setup.get_or_init(|| (path, slack));
+        pacer.imp().setup.get_or_init(|| Setup {
+            path,
+            slack,
+            is_first,
+        });
         pacer
     }
 }
 
+struct Setup {
+    path: Arc<Path>,
+    /// How much later it sends than upstream's latency demands.
+    slack: gst::ClockTime,
+    /// Whether its path gets the first packet of a stream.
+    is_first: bool,
+}
+
 #[derive(Default)]
 pub struct Imp {
-    setup: OnceLock<(Arc<Path>, gst::ClockTime)>,
+    setup: OnceLock<Setup>,
 }
 
 impl Imp {
-    fn setup(&self) -> &(Arc<Path>, gst::ClockTime) {
+    fn setup(&self) -> &Setup {
         self.setup.get().expect("Pacer::new sets it")
     }
 
     fn path(&self) -> &Path {
-        &self.setup().0
+        &self.setup().path
     }
 }
 
@@ -62,6 +77,14 @@ impl ElementImpl for Imp {
         &*TEMPLATES
     }
 
+    fn change_state(
+        &self,
+        transition: gst::StateChange,
+    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        self.obj().set_async(false);
+        self.parent_change_state(transition)
+    }
+
     /// Waits for its own upstream only. The pipeline's latency may be that of the call's other
     /// direction, which would then be paid twice.
     fn send_event(&self, event: gst::Event) -> bool {
@@ -74,7 +97,7 @@ impl ElementImpl for Imp {
             (true, least, _) if answered => least,
             _ => gst::ClockTime::ZERO,
         };
-        self.parent_send_event(gst::event::Latency::new(latency + self.setup().1))
+        self.parent_send_event(gst::event::Latency::new(latency + self.setup().slack))
     }
 }
 
@@ -100,8 +123,12 @@ impl BaseSinkImpl for Imp {
     }
 
     fn event(&self, event: gst::Event) -> bool {
-        if event.type_() == gst::EventType::Eos {
-            self.path().say_bye();
+        match event.type_() {
+            gst::EventType::Eos => self.path().say_bye(),
+            // Only a preroll has the pipeline restart its clock after a seek. The paths share a
+            // thread, so only one can.
+            gst::EventType::FlushStart => self.obj().set_async(self.setup().is_first),
+            _ => {}
         }
         self.parent_event(event)
     }

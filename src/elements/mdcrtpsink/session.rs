@@ -92,10 +92,8 @@ impl Session {
         let (rtpbin, index) = (self.elements[0].clone(), self.legs.len());
         let session_pad = |name: &str| pad(&rtpbin, &format!("{name}_{index}"));
         let slack = gst::ClockTime::from_mseconds(pacing.latency.into());
-        let (payloader, pacer) = (payloader()?, Pacer::new(path.clone(), slack));
+        let (payloader, pacer) = (payloader()?, Pacer::new(path.clone(), slack, index == 0));
         pacer.set_sync(pacing.sync);
-        // The paths share a thread, so only the one with the first packet can preroll.
-        pacer.set_async(index == 0);
         for element in [&payloader, pacer.upcast_ref()] {
             bin.add(element)?;
             self.elements.push(element.clone());

@@ -55,7 +55,13 @@ impl Branch {
         merge_pad: &gst::Pad,
     ) -> Result<Self, Fault> {
         let ([depayloader, rtpbin], replies) = (&elements, context.replies.clone());
-        rtpbin.set_property("latency", context.latency);
+        // What the jitter buffer holds back behind a loss must still reach `mdcmerge` in time.
+        rtpbin.set_property("latency", context.latency - context.latency / 4);
+        // A very late packet is then counted, and not taken for a restart, which has a new SSRC.
+        rtpbin.set_property("max-misorder-time", 60_000u32);
+        if let Some(placeholder) = merge_pad.peer() {
+            placeholder.unlink(merge_pad)?;
+        }
         link(&pad(depayloader, "src")?, merge_pad)?;
 
         let (caps, jitterbuffer) = (rtp_caps(stream), Arc::new(OnceLock::new()));
@@ -63,6 +69,8 @@ impl Branch {
         let map = glib::closure!(move |_: gst::Element, _: u32, _: u32| mapped.clone());
         rtpbin.connect_closure("request-pt-map", false, map);
         let keep = glib::closure!(move |_: gst::Element, new: gst::Element, _: u32, _: u32| {
+            // `mdcmerge` waits for what is missing, so the first packet need not.
+            new.set_property("faststart-min-packets", 1u32);
             found.get_or_init(|| new);
         });
         rtpbin.connect_closure("new-jitterbuffer", false, keep);

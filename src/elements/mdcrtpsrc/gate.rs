@@ -127,3 +127,71 @@ impl Gate {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scheme::format::{Codec, Format, SchemeId};
+
+    fn stream(ssrc: u32, payload_type: u8) -> Stream {
+        let format = Format::new(SchemeId::Shadow, Codec::Pcmu, 8000, 0).unwrap();
+        let info = StreamInfo { format, depth: 1 };
+        Stream {
+            ssrc,
+            payload_type,
+            info,
+        }
+    }
+
+    fn judge(gate: &mut Gate, stream: Stream, sequence: u16, now: Instant) -> Verdict {
+        let Stream {
+            ssrc, payload_type, ..
+        } = stream;
+        gate.judge(
+            Header {
+                payload_type,
+                sequence,
+                ssrc,
+            },
+            now,
+        )
+    }
+
+    #[test]
+    fn another_sender_takes_over_only_after_a_silence() {
+        let (mut gate, now, first) = (Gate::default(), Instant::now(), stream(0, 96));
+        assert_eq!(judge(&mut gate, first, 0, now), Verdict::Ignore);
+        gate.announce(first);
+        assert_eq!(judge(&mut gate, first, 1, now), Verdict::Open(first));
+        for other in (1..=1000).map(|ssrc| stream(ssrc, 96)) {
+            gate.announce(other);
+            assert_eq!(judge(&mut gate, other, 2, now), Verdict::Ignore);
+        }
+        assert_eq!(gate.candidates.len(), MAX_CANDIDATES);
+        assert_eq!(judge(&mut gate, first, 2, now), Verdict::Pass);
+        let last = stream(1000, 96);
+        assert_eq!(
+            judge(&mut gate, last, 3, now + SILENCE),
+            Verdict::Open(last)
+        );
+    }
+
+    #[test]
+    fn a_straggler_does_not_undo_a_change_of_format() {
+        let (mut gate, now, old, new) = (
+            Gate::default(),
+            Instant::now(),
+            stream(0, 96),
+            stream(0, 97),
+        );
+        for (stream, sequence) in [(old, 65_534), (new, 0)] {
+            gate.announce(stream);
+            assert_eq!(
+                judge(&mut gate, stream, sequence, now),
+                Verdict::Open(stream)
+            );
+        }
+        gate.announce(old);
+        assert_eq!(judge(&mut gate, old, 65_535, now), Verdict::Ignore);
+    }
+}

@@ -5,7 +5,7 @@ use super::branch::Branch;
 use super::gate::{Gate, Stream};
 use super::replies::Replies;
 use crate::elements::call::channel::Channel;
-use crate::elements::call::{Fault, pad};
+use crate::elements::call::{Fault, link, pad};
 use gst::prelude::*;
 use std::sync::Arc;
 
@@ -19,8 +19,8 @@ pub struct Context {
 }
 
 impl Context {
-    /// The pad says that the bin is live even while nothing is linked to it, and takes the reports.
-    fn request_pad(&self) -> Result<gst::Pad, Fault> {
+    /// The pad says that the bin is live even before a sender calls, and takes the reports.
+    fn request_pad(&self, placeholder: &gst::Pad) -> Result<gst::Pad, Fault> {
         let sink = pad(&self.merge, "sink_%u")?;
         let latency = gst::ClockTime::from_mseconds(self.latency.into());
         let queries = gst::PadProbeType::QUERY_UPSTREAM | gst::PadProbeType::PUSH;
@@ -40,6 +40,7 @@ impl Context {
                 .for_each(|event| replies.report(event));
             gst::PadProbeReturn::Ok
         });
+        link(placeholder, &sink)?;
         Ok(sink)
     }
 }
@@ -50,18 +51,22 @@ pub struct Path {
     pub gate: Gate,
     pub branch: Option<Branch>,
     merge_pad: gst::Pad,
+    /// Linked to that until there is a branch, so that `mdcmerge` waits for a path that starts later.
+    placeholder: gst::Pad,
     /// The late packets of branches that are gone.
     late_before: u64,
 }
 
 impl Path {
     pub fn new(context: &Context, index: usize, channel: Arc<Channel>) -> Result<Self, Fault> {
+        let placeholder = gst::Pad::builder(gst::PadDirection::Src).build();
         Ok(Self {
             index,
             channel,
             gate: Gate::default(),
             branch: None,
-            merge_pad: context.request_pad()?,
+            merge_pad: context.request_pad(&placeholder)?,
+            placeholder,
             late_before: 0,
         })
     }
@@ -95,7 +100,7 @@ impl Path {
     /// Removes the branch. A new pad makes `mdcmerge` forget the path's timing.
     pub fn close(&mut self, context: &Context) -> Result<(), Fault> {
         if self.branch.is_some() {
-            let fresh = context.request_pad()?;
+            let fresh = context.request_pad(&self.placeholder)?;
             self.remove(context);
             self.merge_pad = fresh;
         }

@@ -196,7 +196,9 @@ impl Session {
             .map(|branch| branch.rtp.push(packet, time))
         {
             // A BYE on another path ended the call, and yet this one goes on.
-            Some(Err(gst::FlowError::Eos)) if self.back.is_drained() => self.interrupt(paths)?,
+            Some(Err(gst::FlowError::Eos)) if paths.iter().any(Path::has_ended) => {
+                self.interrupt(paths)?
+            }
             Some(Err(gst::FlowError::Eos)) => self.refuse(),
             Some(Err(gst::FlowError::Flushing) | Ok(_)) | None => {}
             Some(Err(error)) => return Err(glib::bool_error!("Streaming stopped: {error}")),
