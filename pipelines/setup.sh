@@ -88,3 +88,17 @@ read_speech() {
 last_stat() {
     sed -n "s/.* $1=([a-z0-9]*)\([0-9.]*\).*/\1/p" "$2" | tail -n 1
 }
+
+# is_property ARGUMENT: whether it has the form NAME=VALUE, and is no file's name.
+is_property() {
+    [[ $1 =~ ^[a-z-]+= && ! -e $1 ]]
+}
+
+# launch_with_stats ELEMENT...: becomes gst-launch-1.0, and prints a line when the pipeline has
+# started and one for each message of statistics. Ctrl-C ends the stream in order.
+launch_with_stats() {
+    exec gst-launch-1.0 -e -m "$@" > >(
+        trap '' INT
+        sed -Enu 's/^New clock: .*/started/p; /x-mdc-[a-z]*-stats, /{s/.*-stats, //; s/, paths=.*//; s/\([a-z0-9]+\)//g; s/(\.[0-9]{3})[0-9]*/\1/g; p}'
+    )
+}
