@@ -1,0 +1,133 @@
+//! SRTP by the stock `srtpenc` and `srtpdec`: inside the bins, and beside the separate elements.
+
+mod common;
+
+use common::net::{AMPLE, Live, Relay, Switch, free_address, is_rtcp, mulaw, unharmed};
+use gst::prelude::*;
+use std::sync::{Arc, Mutex};
+
+const KEY: &str = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d";
+
+/// `srtpdec` as a receiver that knows only the key would set it up.
+fn decrypting() -> String {
+    format!(
+        "udpsrc name=udp address=127.0.0.1 port=0 reuse=false caps=\"application/x-srtp,media=audio,clock-rate=8000,\
+         encoding-name=X-MDC,payload=96,scheme=shadow,codec=pcmu\" ! srtpdec name=decrypt decrypt.rtp_src \
+         ! rtpjitterbuffer latency=200 ! rtpmdcdepay ! mdcmerge name=it latency={AMPLE} ! audio/x-mulaw ! fakesink name=out \
+         decrypt.rtcp_src ! fakesink async=false"
+    )
+}
+
+#[test]
+fn the_bins_hide_audio_format_and_reports_and_drop_what_was_tampered_with() {
+    let audio = mulaw(100);
+    for key in [KEY.to_string(), format!("{KEY}{}", &KEY[..32])] {
+        let receiver = Live::receiver(
+            1,
+            &format!("srtp-key={key} latency={AMPLE} keep-listening=false ! audio/x-mulaw"),
+        );
+        let wire = Arc::new(Mutex::new(Vec::new()));
+        // Before each packet comes a copy with one bit changed, in the SSRC or further on.
+        let tamper = |wire: Arc<Mutex<Vec<u8>>>| {
+            move |packet: Vec<u8>| {
+                let (mut wire, mut forged) = (wire.lock().unwrap(), packet.clone());
+                wire.extend(&packet);
+                forged[4 + wire.len() % 16] ^= 1;
+                vec![(0, forged), (0, packet)]
+            }
+        };
+        let relay = Relay::new(
+            receiver.addresses()[0],
+            tamper(wire.clone()),
+            tamper(wire.clone()),
+        );
+        let sender = Live::sending(
+            &audio,
+            &format!("mdcrtpsink name=it paths={} srtp-key={key}", relay.address),
+        );
+        receiver.wait_for_end();
+        assert!(receiver.bytes() == audio, "{}", receiver.stats());
+        assert!(receiver.stat("packets-ignored") > 100);
+        sender.wait(|| sender.stat("packets-ignored") > 0);
+
+        let wire = wire.lock().unwrap();
+        let plain = common::Run::new(common::MULAW, common::timed(&audio, 160, 8000), "mdcsplit")
+            .unwrap()
+            .bytes();
+        for secret in [&b"XMDC"[..], b"scheme=", &plain[20..30]] {
+            assert!(!wire.windows(secret.len()).any(|part| part == secret));
+        }
+    }
+}
+
+#[test]
+fn only_a_sender_with_the_key_is_heard_and_answered() {
+    let receiver = Live::receiver(1, &format!("srtp-key={KEY}"));
+    for wrong in [String::new(), format!("srtp-key={}", KEY.replace('1', "2"))] {
+        let _sender = Live::sender(&receiver.addresses(), &wrong);
+        receiver.wait_for_more("packets-ignored", 20);
+        assert_eq!(receiver.stat("packets-received"), 0);
+    }
+    Live::sender(&receiver.addresses(), &format!("srtp-key={KEY}"))
+        .wait_for_more("reports-received", 1);
+}
+
+#[test]
+fn a_receiver_joins_after_the_sequence_number_has_wrapped() {
+    let (address, has_wrapped) = (free_address(), Switch::default());
+    let wrapped = has_wrapped.clone();
+    let forward = move |packet: Vec<u8>| {
+        wrapped.set(wrapped.is_on() || (!is_rtcp(&packet) && packet[2] == 0));
+        if wrapped.is_on() {
+            unharmed(packet)
+        } else {
+            vec![]
+        }
+    };
+    let relay = Relay::new(address, forward, unharmed);
+    let sender = Live::prepared(
+        &format!(
+            "audiotestsrc is-live=true ! mdcrtpsink name=it paths={} srtp-key={KEY}",
+            relay.address
+        ),
+        |pipeline| {
+            pipeline.connect_deep_element_added(|_, _, element| {
+                if element.has_property("seqnum-offset") {
+                    element.set_property("seqnum-offset", 65_530);
+                }
+            });
+        },
+    );
+    sender.wait(|| has_wrapped.is_on());
+    let receiver = Live::new(&format!(
+        "mdcrtpsrc name=it paths={address} srtp-key={KEY} ! fakesink"
+    ));
+    receiver.wait_for_more("frames-complete", 10);
+}
+
+#[test]
+fn stock_srtpdec_takes_the_stream_of_the_separate_elements_and_of_the_bin() {
+    let audio = mulaw(25);
+    let senders: [fn(i32) -> String; 2] = [
+        |port| {
+            format!("mdcsplit ! rtpmdcpay ! srtpenc key={KEY} ! udpsink host=127.0.0.1 port={port}")
+        },
+        |port| format!("mdcrtpsink srtp-key={KEY} paths=127.0.0.1:{port}"),
+    ];
+    for sender in senders {
+        let receiver = Live::prepared(&decrypting(), |pipeline| {
+            let caps = format!(
+                "application/x-srtp,srtp-key=(buffer){KEY},srtp-cipher=aes-128-icm,srtp-auth=hmac-sha1-80,\
+                 srtcp-cipher=aes-128-icm,srtcp-auth=hmac-sha1-80"
+            );
+            let key = move |_: &_| Some(caps.parse::<gst::Caps>().unwrap().to_value());
+            pipeline
+                .by_name("decrypt")
+                .unwrap()
+                .connect("request-key", false, key);
+        });
+        let _sender = Live::sending(&audio, &sender(receiver.element("udp").property("port")));
+        receiver.wait(|| receiver.bytes().len() >= audio.len());
+        assert!(receiver.bytes()[..audio.len()] == audio);
+    }
+}
