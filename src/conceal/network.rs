@@ -141,3 +141,27 @@ fn run(network: &Network, per_band: &[Bands], global: &[f32], out: &mut [Bands])
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::array::from_fn;
+
+    #[test]
+    fn it_computes_what_the_trainer_does() {
+        let pattern = |index: usize| ((index * index) % 23) as f32 / 40.0 - 0.21;
+        let weights: Vec<u8> = (0..126 * WIDTH)
+            .flat_map(|index| pattern(index).to_le_bytes())
+            .collect();
+        let features = Features::<2, 1> {
+            per_band: from_fn(|row| from_fn(|band| pattern(row * BANDS + band))),
+            global: [0.5],
+        };
+        let [first, second] = Network::new(&weights, 2, 1).run(&features);
+        // From `run` in tools/train/band_network.py.
+        let expected = [-0.13854, -0.13563, -0.17395];
+        for (got, expected) in [first[0], first[7], second[15]].iter().zip(expected) {
+            assert!((got - expected).abs() < 1e-4, "{got} against {expected}");
+        }
+    }
+}

@@ -1,4 +1,4 @@
-"""The network of src/conceal/network.rs, and what its trainers share. Needs: pip install jax scipy soundfile"""
+"""The network of src/conceal/network.rs, and how to train it."""
 
 from __future__ import annotations
 
@@ -70,9 +70,7 @@ def synthesize(gains: Array, sources: Array) -> Array:
     return mix @ jnp.asarray(inverse)
 
 
-def train(
-    weights: Weights, loss: Callable[[Weights, Batch], Array], batches: Iterator[Batch], steps: int
-) -> Weights:
+def train(weights: Weights, loss: Callable[[Weights, Batch], Array], batches: Iterator[Batch], steps: int) -> Weights:
     """Adam, with a short warm-up and then a linear decay."""
 
     @jax.jit

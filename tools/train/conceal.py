@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Trains the network of concealment=interpolate, and writes src/conceal/mixer.weights."""
+"""Trains the network of concealment=interpolate, and writes src/conceal/mixer.weights.
+
+Needs asterisk-core-sounds-{en,es,fr,it,ru}-wav and: pip install jax scipy soundfile
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from collections.abc import Iterator
 import band_network as net
 import jax.numpy as jnp
 import numpy as np
-from band_network import Batch, Floats, Weights
+from band_network import Batch, Weights
 from jax import Array
 from loudness import disturbance
 from speech_corpus import clips, listening_gain, mu_law
@@ -69,6 +72,7 @@ def batches(rng: np.random.Generator, groups: list[Batch]) -> Iterator[Batch]:
 def main() -> None:
     rng = np.random.default_rng(711)
     groups = [gaps(rng, length, count) for length, count in GAPS.items()]
+    rng = np.random.default_rng(711)
     weights = net.train(net.initial(rng, PER_BAND, WHOLE, SOURCES), loss, batches(rng, groups), STEPS)
     net.save(weights, net.ROOT / "src/conceal/mixer.weights")
 

@@ -33,7 +33,7 @@ def densities(audio: Array) -> Array:
 
 
 def loudness(density: Array) -> Array:
-    return 0.187 * jnp.sqrt(jnp.sqrt(density + THRESHOLD)) * 0.8
+    return 0.1496 * jnp.sqrt(jnp.sqrt(density + THRESHOLD))
 
 
 def disturbance(spoken: Array, heard: Array) -> Array:

@@ -141,6 +141,43 @@ fn a_long_gap_fades_out_and_ends_without_a_click() {
 }
 
 #[test]
+fn interpolation_is_never_much_louder_than_the_audio_around_it() {
+    let wave = |shape: fn(f32) -> f32| {
+        (0..8000u16)
+            .map(|n| shape(f32::from(n) * TAU / 8000.0) as i16)
+            .collect()
+    };
+    let mut noise = crate::dsp::noise::Noise::new(1);
+    let signals: [Vec<i16>; 6] = [
+        speech(8000),
+        wave(|time| 7000.0 * ((697.0 * time).sin() + (1209.0 * time).sin())),
+        wave(|time| 12_000.0 * (300.0 * time).sin().signum()),
+        wave(|_| -5000.0),
+        wave(|_| 0.0),
+        (0..8000)
+            .map(|_| (3000.0 * noise.gaussian()) as i16)
+            .collect(),
+    ];
+    let peak = |audio: &[i16]| audio.iter().map(|&x| i32::from(x).abs()).max().unwrap();
+    for (index, audio) in signals.iter().enumerate() {
+        for (start, length) in (800..6000)
+            .step_by(370)
+            .zip([8, 160, 800].into_iter().cycle())
+        {
+            let end = start + length;
+            let mut concealer = Concealer::new(Concealment::Interpolate, 8000);
+            let out = lose(&mut concealer, audio, start..end, 160, 160);
+            let around = peak(&audio[start - 320..start]).max(peak(&audio[end..end + 320]));
+            let inside = peak(&out[start..end]);
+            assert!(
+                inside <= 2 * around,
+                "signal {index} at {start}: {inside} against {around}"
+            );
+        }
+    }
+}
+
+#[test]
 fn the_size_of_the_calls_does_not_matter() {
     let audio = speech(8000);
     for mode in MODES {
