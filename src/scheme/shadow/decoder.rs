@@ -1,7 +1,7 @@
 //! Plays the best copy of each frame that arrived.
 
 use super::exact::{self, Codes};
-use super::kind::Kind;
+use super::kind::{BLANK, Kind};
 use super::lossy::Dequantizer;
 use super::model::blocks;
 use crate::codec::Invalid;
@@ -17,6 +17,7 @@ const FRAME_BEFORE: Mode = Mode::plain(1);
 
 fn copies<'a>(set: &Set<'a>) -> impl Iterator<Item = (Kind, &'a [u8])> + use<'a> {
     set.arrived()
+        .filter(|&(_, bytes)| bytes != BLANK)
         .filter_map(|(_, bytes)| Some((Kind::of(bytes)?, bytes)))
 }
 
@@ -149,6 +150,10 @@ impl Decoder for ShadowDecoder {
         ahead: Option<Ahead<'_>>,
         out: &mut Audio,
     ) -> Result<(), Invalid> {
+        if set.arrived().all(|(_, bytes)| bytes == BLANK) {
+            self.conceal(ahead, out);
+            return Ok(());
+        }
         self.waveform.decode(set, ahead, out)
     }
 

@@ -2,8 +2,8 @@
 
 use super::analysis::{self, Analysis};
 use super::exact::{self, Codes};
-use super::kind::{Kind, VERBATIM};
-use super::lossy::{self, Quantizer};
+use super::kind::{BLANK, Kind, VERBATIM};
+use super::lossy::Quantizer;
 use super::model::blocks;
 use super::rate::{self, Allowance, RateControl};
 use crate::codec::g711::Law;
@@ -62,6 +62,7 @@ impl ShadowEncoder {
             quality,
             mut lead_in,
             limit,
+            ..
         } = allowance;
         let frame_size = self.target.len();
         let mut coarser = 0.0;
@@ -90,11 +91,8 @@ impl ShadowEncoder {
             lead_in = lead_in.filter(|_| attempt < 2);
         }
         // The model alone is too long, as that of a full-scale tone can be.
-        let mut writer = Kind::Shadow.writer(out);
-        for block in blocks(frame_size) {
-            lossy::write_silence(&mut writer, block.len());
-        }
-        writer.finish();
+        out.clear();
+        out.extend(BLANK);
     }
 
     fn lean_target(&mut self) {
@@ -124,12 +122,14 @@ impl Encoder for ShadowEncoder {
         let taken = exact.len() + input.overhead;
         let allowance = self.rate.allow(frame, previous, taken, shadows.len());
         self.target.copy_from_slice(input.samples);
-        for (index, shadow) in shadows.iter_mut().enumerate() {
+        let (coded, blank) = shadows.split_at_mut(allowance.shadows);
+        for (index, shadow) in coded.iter_mut().enumerate() {
             if index > 0 {
                 self.lean_target();
             }
             self.write_shadow(allowance, shadow);
         }
+        blank.iter_mut().for_each(|shadow| shadow.extend(BLANK));
         self.rate.spend(shadows.iter().map(Vec::len).sum());
         mode
     }

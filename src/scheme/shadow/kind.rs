@@ -16,6 +16,8 @@ pub enum Kind {
 }
 
 pub const VERBATIM: u8 = 0xff;
+/// A whole description that stands in for a shadow that there were no bytes for.
+pub const BLANK: [u8; 1] = [0x80];
 
 impl Kind {
     pub fn of(description: &[u8]) -> Option<Self> {

@@ -123,22 +123,6 @@ impl Quantizer {
     }
 }
 
-/// Writes a block of zeros, in a few bytes, at the start of a copy or after others like it.
-pub fn write_silence(writer: &mut Writer<'_>, length: usize) {
-    let (model, steps) = (Model::default(), Steps::new(0));
-    let (filter, mut spread) = (Filter::new(&model), Spread::new());
-    model.write(writer);
-    writer.put_uniform(0, STEPS);
-    writer.put_uniform(0, LEVELS);
-    spread.start(steps.level(0));
-    for at in 0..length {
-        steps
-            .bell(spread.scale(&filter, at))
-            .write(writer, &steps, 0);
-        spread.learn(&filter, at, 0);
-    }
-}
-
 /// Taps on past noise that give it the spectrum of (1 - TILT z⁻¹) / A(z / SHAPING).
 #[inline(always)]
 fn shaping(filter: &Filter) -> Taps {
@@ -224,15 +208,14 @@ impl Dequantizer {
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn read(state: &mut Dequantizer, reader: &mut Reader, block: &mut [i16]) {
     let Dequantizer { predictor, spread } = state;
-    let model = Model::read(reader);
-    let filter = Filter::new(&model);
+    let filter = Filter::new(&Model::read(reader));
     let steps = Steps::new(reader.get_uniform(STEPS));
     spread.start(steps.level(reader.get_uniform(LEVELS)));
     for (at, sample) in block.iter_mut().enumerate() {
         let error = steps.value(steps.bell(spread.scale(&filter, at)).read(reader, &steps));
         spread.learn(&filter, at, error);
         let guess = predictor.guess(&filter, at);
-        *sample = (guess.value + error).clamp(-32768, 32767) as i16;
+        *sample = saturate(guess.value + error) as i16;
         predictor.learn(&filter, at, guess, *sample);
     }
     predictor.advance(block.len());

@@ -17,7 +17,7 @@ const MEMORY: usize = 256;
 const PAUSE_BLOCKS: usize = 25;
 /// A pause demands this many bits less than the loudest block, whose demand fades by so much a block.
 const PAUSE_DEPTH: f32 = 1.2;
-const PAUSE_DECAY: f32 = 0.0003;
+const PAUSE_DECAY: f32 = 0.001;
 /// How far the step follows the size of the residual.
 const FOLLOWS_RESIDUAL: f32 = 0.62;
 /// The greatest step over the size of the residual. A greater one would leave silence.
@@ -26,6 +26,8 @@ const MAX_STEP: f32 = 1.8;
 const LEAD_IN: f32 = -1.1;
 /// A lead-in of fewer bits a sample is no better than concealment.
 const LEAST_LEAD_IN: f32 = 0.7;
+/// With fewer bytes a sample than this, fewer shadows are better.
+const LEAST_SHADOW: f32 = 0.07;
 /// A shadow of fewer bytes than so many, and so many a sample, has none to spare for a lead-in.
 const ROOM_BYTES: f32 = 20.0;
 const ROOM_PER_SAMPLE: f32 = 0.2;
@@ -50,12 +52,12 @@ const RECENT: f32 = 2000.0;
 const RESERVE: f32 = 96.0;
 
 /// Until it has heard more, it assumes this many blocks of speech at a usual level.
-const START_BLOCKS: usize = 20;
+const START_BLOCKS: usize = 10;
 const START_DEMAND: f32 = 5.0;
 /// Bytes a sample: what speech usually leaves, the least for which the rate is still held, what
 /// the shadows take when it is not, and the most that they ever take.
 const USUAL_SPARE: f32 = 0.4;
-const LEAST_SPARE: f32 = 0.1;
+const LEAST_SPARE: f32 = 0.06;
 const OVERDRAFT: f32 = 0.25;
 const MOST: f32 = 0.7;
 /// The most bytes a sample of a frame's copies with their headers.
@@ -91,13 +93,15 @@ fn mean_bits(frame: &[Analysis], quality: f32) -> f32 {
     sum / frame.len().max(1) as f32
 }
 
-/// How to code a frame's shadow.
+/// How to code a frame's shadows.
 #[derive(Debug, Clone, Copy)]
 pub struct Allowance {
+    /// How many of them there are bytes for.
+    pub shadows: usize,
     pub quality: f32,
     /// The quality of the lead-in, if it is to have one.
     pub lead_in: Option<f32>,
-    /// The most bytes.
+    /// The most bytes of each.
     pub limit: usize,
 }
 
@@ -126,7 +130,7 @@ impl RateControl {
             frame_size: frame_size as f32,
             demands: [START_DEMAND; MEMORY],
             blocks: START_BLOCKS,
-            loudest: START_DEMAND,
+            loudest: 0.0,
             pause: 0,
             spare: USUAL_SPARE * frame_size as f32,
             recent_spare: USUAL_SPARE * frame_size as f32,
@@ -146,7 +150,7 @@ impl RateControl {
         taken: usize,
         shadows: usize,
     ) -> Allowance {
-        let (size, shadows) = (self.frame_size, shadows as f32);
+        let size = self.frame_size;
         self.note(frame, size - taken as f32);
         let (usual, budget, available) = if self.is_overdrawn() {
             (OVERDRAFT * size, OVERDRAFT * size, size)
@@ -160,7 +164,11 @@ impl RateControl {
         };
         let side = SIDE_BYTES * frame.len() as f32;
         let most = (MOST * size).min(MOST_IN_ALL * size - taken as f32);
-        let limit = (available / shadows).max(side + 2.0).min(most / shadows);
+        let count = ((usual / (side + LEAST_SHADOW * size)) as usize).clamp(1, shadows);
+        let (blanks, shadows) = ((shadows - count) as f32, count as f32);
+        let limit = ((available - blanks) / shadows)
+            .max(side + 2.0)
+            .min((most - blanks) / shadows);
 
         let room = ROOM_BYTES + ROOM_PER_SAMPLE * size;
         let offsets = &[0.0, LEAD_IN][..1 + usize::from(usual / shadows >= room)];
@@ -182,6 +190,7 @@ impl RateControl {
             quality -= 8.0 * excess.max(0.0) / if led_in { 2.0 * size } else { size };
         }
         Allowance {
+            shadows: count,
             quality,
             lead_in: led_in.then_some(quality + LEAD_IN),
             limit: limit as usize,

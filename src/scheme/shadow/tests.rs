@@ -247,6 +247,29 @@ fn input_that_does_not_compress_still_has_a_shadow_like_it() {
 }
 
 #[test]
+fn noisy_speech_keeps_the_rate_with_fewer_shadows_and_a_blank_is_concealed() {
+    let (format, mut random) = (default_format(), Noise::new(1));
+    let mut noisy = speech(300 * FRAME);
+    for sample in &mut noisy {
+        *sample = sample.saturating_add((500.0 * random.gaussian()) as i16);
+    }
+    let frames = encode(format, 4, &compand(format, &noisy));
+    assert!(frames.iter().map(bytes).sum::<usize>() <= noisy.len());
+    assert!(frames[50..].iter().all(|frame| frame[3] == [0x80]));
+    let snr = snr(&noisy, &from_copies(format, &frames, 1..4));
+    assert!(snr > 6.0, "{snr}");
+
+    let mut decoder = Shadow.decoder(format, DecoderOptions::default());
+    let mut audio = Audio::default();
+    for descriptions in [&frames[60][..1], &frames[61][3..]] {
+        decoder
+            .decode(&set(descriptions), None, &mut audio)
+            .unwrap();
+    }
+    assert!(audio.samples[FRAME..].iter().any(|&sample| sample != 0));
+}
+
+#[test]
 fn impossible_lengths_are_invalid() {
     let decoder = Shadow.decoder(default_format(), DecoderOptions::default());
     for bytes in [
