@@ -1,6 +1,6 @@
 """How far heard speech is from spoken speech: PESQ, and the measures of the papers.
 
-The likelihood ratio, cepstral distance and spectral distortion are those of Lin and Wah, "LSP-based
+The likelihood ratio, cepstral distance and spectral distortion are those of Wah and Lin, "LSP-based
 multiple-description coding for real-time low bit-rate voice over IP", with its analysis: order 10,
 a 45 ms Hamming window every 30 ms.
 """
