@@ -11,3 +11,9 @@ need_cargo
 
 cargo build --locked
 cargo test --locked --no-fail-fast "$@"
+
+if (($# == 0)); then
+    mkdir -p "$MDC_TARGET/debug/plugin"
+    ln -sf "$MDC_TARGET"/debug/libgstmdc.so "$MDC_TARGET/debug/plugin"
+    MDC_PLUGIN_DIR=$MDC_TARGET/debug/plugin tools/check.sh
+fi
