@@ -142,17 +142,25 @@ fn roots(lpc: &Lpc) -> Option<[f32; ORDER]> {
         }
         // One lane for each root, so that all are refined at once.
         let (mut positive, mut negative) = ([0.0; 8], [0.0; 8]);
-        let mut found = 0;
-        for cell in 0..CELLS {
-            let falls = values[cell] > 0.0;
-            if falls != (values[cell + 1] > 0.0) && found < HALF {
-                positive[found] = GRID[cell + usize::from(!falls)];
-                negative[found] = GRID[cell + usize::from(falls)];
-                found += 1;
+        let words = values.as_chunks::<32>().0.iter().rev().map(|values| {
+            let bit = |(point, &value): (usize, &f32)| u32::from(value > 0.0) << point;
+            values
+                .iter()
+                .enumerate()
+                .map(bit)
+                .fold(0, |all, bit| all | bit)
+        });
+        let signs = words.fold(0, |all: u128, bits| all << 32 | u128::from(bits));
+        let mut changes = (signs ^ signs >> 1) & u128::MAX >> 1;
+        for root in 0..HALF {
+            if changes == 0 {
+                return None;
             }
-        }
-        if found < HALF {
-            return None;
+            let cell = changes.trailing_zeros() as usize;
+            changes &= changes - 1;
+            let falls = values[cell] > 0.0;
+            positive[root] = GRID[cell + usize::from(!falls)];
+            negative[root] = GRID[cell + usize::from(falls)];
         }
         let refined = refine(&series, positive, negative);
         for i in 0..HALF {

@@ -105,11 +105,32 @@ fn extreme(values: &[f32], worst: f32, beats: impl Fn(f32, f32) -> bool) -> usiz
             lanes[lane] = better(lanes[lane], block[lane]);
         }
     }
-    let best = lanes.iter().chain(rest).copied().fold(worst, better);
-    let holds_best = |block: &[f32; LANES]| block.iter().fold(false, |any, &v| any | (v == best));
-    let start = LANES * blocks.iter().position(holds_best).unwrap_or(blocks.len());
-    let offset = values[start..].iter().position(|&value| value == best);
-    offset.map_or(0, |offset| start + offset)
+    // The barriers keep the optimiser from narrowing the loops to suit the reductions.
+    let lanes = std::hint::black_box(lanes);
+    let halves: [f32; 4] = std::array::from_fn(|lane| better(lanes[lane], lanes[lane + 4]));
+    let best = better(better(halves[0], halves[2]), better(halves[1], halves[3]));
+    let best = rest.iter().copied().fold(best, better);
+
+    // No early exit, because a mispredicted branch costs more than the rest of the pass.
+    let mut places: [u32; LANES] = std::hint::black_box(std::array::from_fn(|lane| lane as u32));
+    let mut firsts = [u32::MAX; LANES];
+    for block in blocks {
+        for lane in 0..LANES {
+            let miss = u32::from(block[lane] != best).wrapping_neg();
+            firsts[lane] = firsts[lane].min(places[lane] | miss);
+            places[lane] = places[lane].wrapping_add(LANES as u32);
+        }
+    }
+    match std::hint::black_box(firsts)
+        .into_iter()
+        .fold(u32::MAX, u32::min)
+    {
+        u32::MAX => {
+            let offset = rest.iter().position(|&value| value == best);
+            offset.map_or(0, |offset| LANES * blocks.len() + offset)
+        }
+        first => first as usize,
+    }
 }
 
 /// Slides a history: drops its oldest samples and puts `new`, which is no longer, at its end.

@@ -90,7 +90,8 @@ impl Encoder {
                     Some(delay.0 - origin.0)
                 }
             };
-            let allowed = |delay| code(delay).is_some();
+            // FFmpeg takes the last code of P2 for an error.
+            let allowed = |delay: Delay| code(delay).is_some() && delay.lag() <= LONGEST_LAG;
             let delay = adaptive_codebook::search(&mut self.excitation, &target, delays, allowed);
             let (pulses, gains) = self.excite(filters, &target, delay);
             frame.subframes[i] = SubframeCode {

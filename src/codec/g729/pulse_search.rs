@@ -53,8 +53,8 @@ fn best_positions<const N: usize, const WIDTH: usize>(
     tracks: &[Tracks],
     effort: Effort,
 ) -> [u8; MAX_PULSES] {
-    let mut products = [[[0.0; WIDTH]; TRACKS]; N];
-    let problem = Problem::new(backward, response, tracks, &mut products);
+    let mut products = Aligned([[[0.0; WIDTH]; TRACKS]; N]);
+    let problem = Problem::new(backward, response, tracks, &mut products.0);
     let count = tracks.len();
     let mut best = Codeword::EMPTY;
     for start in 0..effort.starts {
@@ -74,6 +74,10 @@ fn best_positions<const N: usize, const WIDTH: usize>(
     problem.improve(&mut best, 0, effort.moves_on_best);
     best.positions
 }
+
+/// So that no register straddles two cache lines.
+#[repr(align(32))]
+struct Aligned<T>(T);
 
 /// A value for each position, by track, padded to whole registers.
 type Grid<const WIDTH: usize> = [[f32; WIDTH]; TRACKS];
@@ -99,6 +103,7 @@ fn grid<const N: usize, const WIDTH: usize>(
 
 /// Some of the pulses, placed.
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 struct Codeword<const WIDTH: usize> {
     positions: [u8; MAX_PULSES],
     /// C, equation 58.
@@ -157,8 +162,7 @@ impl<'a, const N: usize, const WIDTH: usize> Problem<'a, N, WIDTH> {
         let mut energy = 0.0;
         for (position, product) in products.iter_mut().enumerate().rev() {
             let (tap, own_sign) = (response[N - 1 - position], sign(backward[position]));
-            let mut wrapped = [0.0; WIDTH];
-            wrapped[..WIDTH - 1].copy_from_slice(&row[0][1..]);
+            let wrapped = from_fn(|lane| row[0].get(lane + 1).copied().unwrap_or(0.0));
             row = [row[1], row[2], row[3], row[4], wrapped];
             for track in 0..TRACKS {
                 for lane in 0..WIDTH {
@@ -223,12 +227,17 @@ impl<'a, const N: usize, const WIDTH: usize> Problem<'a, N, WIDTH> {
                         let correlation = strengths[lane] + strength;
                         let score =
                             correlation * correlation / (energies[lane] + energy + products[lane]);
-                        let key = score.to_bits() as i32 & !mask | (position * WIDTH + lane) as i32;
+                        let key = score.to_bits() as i32 & !mask | (position * WIDTH) as i32;
                         keys[lane] = keys[lane].max(key);
                     }
                 }
             }
-            best = best.max((keys.into_iter().fold(0, i32::max), track));
+            // The barrier keeps the optimiser from splitting the registers above to suit this.
+            let lanes = std::hint::black_box(keys).into_iter().zip(0..);
+            best = best.max((
+                lanes.fold(0, |best, (key, lane)| best.max(key | lane)),
+                track,
+            ));
         }
         let (place, track) = ((best.0 & mask) as usize, best.1);
         // Where no score is above zero, as in silence, any positions on the tracks will do.
