@@ -8,9 +8,10 @@ use crate::dsp::lsp::Lsp;
 use crate::dsp::sample::to_float;
 use std::f32::consts::TAU;
 
-/// Equation 1: a high-pass filter at 140 Hz that also halves the signal.
+/// Equation 1: a high-pass filter at 140 Hz that also halves the signal. Its middle tap is exactly
+/// twice the others, because the printed one lets half a percent of a constant through.
 pub const INPUT_FILTER: Biquad = Biquad::new(
-    [0.463_637_18, -0.927_247_05, 0.463_637_18],
+    [0.463_637_18, -2.0 * 0.463_637_18, 0.463_637_18],
     [-1.905_946_5, 0.911_402_4],
 );
 
