@@ -220,7 +220,7 @@ fn arccosine(x: f32) -> f32 {
         -0.050_174_303,
         0.088_978_99,
         -0.214_598_8,
-        1.570_796_3,
+        FRAC_PI_2,
     ];
     let magnitude = x.abs().min(1.0);
     let series = SERIES.iter().fold(0.0, |sum, term| sum * magnitude + term);

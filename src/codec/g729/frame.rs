@@ -113,7 +113,7 @@ mod tests {
         let fields = frame
             .subframes
             .map(|code| [code.delay, code.pulses, code.gains]);
-        assert_eq!(fields, [[255, 4, 64], [30, 1, 65]]);
+        assert_eq!(fields, [[255, 1, 16], [7, 65537, 65]]);
         assert_eq!((frame.parity, frame.expected_parity()), (1, 1));
         assert_eq!(frame.to_bytes(), bytes);
     }

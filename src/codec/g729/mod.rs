@@ -22,6 +22,8 @@ mod pulse_search;
 pub mod stretched;
 mod synthesis;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod weighting;
 
 pub use decoder::Decoder;

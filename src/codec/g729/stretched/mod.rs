@@ -19,6 +19,8 @@ mod lsp_tables;
 mod pitch;
 mod pulse_code;
 mod radix;
+#[cfg(test)]
+mod tests;
 
 pub use concealment::FarSide;
 pub use decoder::Decoder;
