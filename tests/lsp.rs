@@ -26,8 +26,8 @@ const fn codec(name: &'static str, [encoder, decoder]: [&'static str; 2], period
 }
 
 const CODECS: &[Codec] = &[
-    // codec("g7231-mpmlq", ["g7231enc bitrate=6300", "g7231dec"], 240),
-    // codec("g7231-acelp", ["g7231enc bitrate=5300", "g7231dec"], 240),
+    codec("g7231-mpmlq", ["g7231enc bitrate=6300", "g7231dec"], 240),
+    codec("g7231-acelp", ["g7231enc bitrate=5300", "g7231dec"], 240),
     codec("fs1016", ["fs1016enc", "fs1016dec"], 240),
     codec("melp", ["melpenc", "melpdec"], 180),
     codec("g729", ["g729enc ptime=30", "g729dec"], 240),
