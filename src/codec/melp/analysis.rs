@@ -7,12 +7,13 @@ use super::{FRAME_SAMPLES, Parameters, REACH, gain, lsf};
 use crate::dsp::ORDER;
 use crate::dsp::autocorrelation::{Autocorrelation, hamming};
 use crate::dsp::biquad::Biquad;
-use crate::dsp::lpc::levinson;
+use crate::dsp::lpc::{Lpc, levinson};
 use crate::dsp::lsp::Lsp;
 use crate::dsp::sample::to_float;
 
 const WINDOW: usize = 200;
-const BANDWIDTH_EXPANSION: f32 = 0.994;
+/// Less than the standard's 0.994: keeping the LSPs 50 Hz apart already limits the resonances.
+const BANDWIDTH_EXPANSION: f32 = 0.998;
 /// White noise that keeps the predictor of a pure tone well conditioned.
 const NOISE_FLOOR: f32 = 1e-5;
 /// Where the frame ends in the history. The earlier gain looks furthest back.
@@ -68,10 +69,7 @@ impl Analysis {
     /// magnitudes are left flat, because they depend on the quantised LSPs.
     pub fn frame(&mut self, samples: &[i16]) -> Parameters {
         self.push(samples);
-        let windowed = &self.speech[CENTRE - WINDOW / 2..][..WINDOW];
-        let mut autocorrelation = Autocorrelation::new(windowed, &self.window);
-        autocorrelation.0[0] *= 1.0 + NOISE_FLOOR;
-        let lpc = levinson(&autocorrelation).lpc.expanded(BANDWIDTH_EXPANSION);
+        let lpc = self.predictor(CENTRE - WINDOW / 2);
         self.lsp = Lsp::from_lpc(&lpc).map_or(self.lsp, lsf::separate);
 
         const START: usize = CENTRE - UNFILTERED_SPAN / 2;
@@ -95,6 +93,18 @@ impl Analysis {
             aperiodic,
             magnitudes: Magnitudes::FLAT,
         }
+    }
+
+    /// The LSPs of the newest samples, which lie about half a frame beyond the last frame.
+    pub fn glimpse(&self) -> Lsp {
+        Lsp::from_lpc(&self.predictor(HISTORY - WINDOW)).unwrap_or(self.lsp)
+    }
+
+    fn predictor(&self, start: usize) -> Lpc {
+        let windowed = &self.speech[start..][..WINDOW];
+        let mut autocorrelation = Autocorrelation::new(windowed, &self.window);
+        autocorrelation.0[0] *= 1.0 + NOISE_FLOOR;
+        levinson(&autocorrelation).lpc.expanded(BANDWIDTH_EXPANSION)
     }
 
     /// The magnitudes of the last frame that a decoder with that envelope needs.

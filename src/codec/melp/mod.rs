@@ -12,7 +12,7 @@ mod excitation;
 mod fec;
 mod frame;
 mod gain;
-mod harmonics;
+pub mod harmonics;
 pub mod lsf;
 pub mod pitch;
 mod scale;

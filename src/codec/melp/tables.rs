@@ -1,4 +1,5 @@
 //! The tables of MELP at 2400 b/s (MIL-STD-3005).
+#![allow(clippy::approx_constant, reason = "the standard's figures")]
 
 /// The four stages of the LSF quantiser, of 128, 64, 64 and 64 rows, in hertz.
 #[rustfmt::skip]

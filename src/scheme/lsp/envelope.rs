@@ -95,13 +95,14 @@ pub struct Hinter {
 }
 
 impl Hinter {
-    pub fn complete(&mut self, layout: Layout, set: &mut [Envelope]) {
+    /// A receiver interpolates the second of two frames towards the next set, which is not known
+    /// yet. `beyond` is a guess at it. Without one, the second frame itself is.
+    pub fn complete(&mut self, layout: Layout, set: &mut [Envelope], beyond: Option<Lsp>) {
         let end = set[set.len() - 1].lsp(layout);
         if let [first, second] = set {
             let middle = first.lsp(layout);
-            // A receiver interpolates the second frame towards the next set, which is not known
-            // yet. The second frame itself is the best guess at it.
-            first.choose_hint(layout, &middle.interpolate(&end, 0.5), &end);
+            let next = beyond.unwrap_or(end);
+            first.choose_hint(layout, &middle.interpolate(&next, 0.5), &end);
             second.choose_hint(layout, &self.last.interpolate(&end, 0.5), &middle);
         }
         self.last = end;
@@ -122,7 +123,7 @@ mod tests {
         let distance = |a: Lsp, b: Lsp| (0..ORDER).map(|i| (a.0[i] - b.0[i]).abs()).sum::<f32>();
         for rows in [[3, 90], [17, 41], [120, 64]] {
             let mut set = rows.map(|row| Envelope::new(layout, &lsf::dequantize(&[row])));
-            Hinter::default().complete(layout, &mut set);
+            Hinter::default().complete(layout, &mut set, None);
             let (wanted, next) = (set[0].lsp(layout), set[1].lsp(layout));
             let guess = Lsp::default().interpolate(&next, 0.5);
             let corrected = set[1].correct(layout, guess);

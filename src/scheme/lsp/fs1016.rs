@@ -65,7 +65,7 @@ impl Encoder {
                 envelopes[index].lsp(layout)
             })
         });
-        self.hinter.complete(layout, &mut envelopes);
+        self.hinter.complete(layout, &mut envelopes, None);
         let subframes = self.search.subframes(&frames, Delays::Absolute);
         for (envelope, out) in envelopes.into_iter().zip(descriptions) {
             let length = out.len() + FRAME_BYTES;

@@ -56,7 +56,8 @@ impl SetEncoder for Encoder {
             envelopes[index] = Envelope::new(layout(factor), &frames[index].lsp);
         }
         description.bright = is_bright(frames).into();
-        self.hinter.complete(layout(factor), envelopes);
+        let beyond = is_detailed(factor).then(|| self.analysis.glimpse());
+        self.hinter.complete(layout(factor), envelopes, beyond);
         for (envelope, out) in envelopes.iter().zip(descriptions) {
             description.envelope = *envelope;
             description.pack(factor, out);

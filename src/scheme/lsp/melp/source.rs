@@ -2,6 +2,7 @@
 
 use super::description::Source;
 use crate::codec::melp::Parameters;
+use crate::codec::melp::harmonics::Magnitudes;
 use crate::codec::melp::pitch::Levels;
 use crate::codec::melp::voicing::Voicing;
 use crate::dsp::vector::argmin;
@@ -12,6 +13,9 @@ const END_GAINS: [f32; 16] = [
 ];
 /// In dB above the mean of the gains at the frame's two ends.
 const MIDDLE_GAINS: [f32; 4] = [-6.0, 0.0, 3.0, 9.0];
+
+/// Stands in for the Fourier magnitudes, which are not sent.
+const MAGNITUDES: Magnitudes = Magnitudes([1.25, 1.4, 1.2, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]);
 
 const PITCHES: Levels = Levels(63);
 /// The levels by which the pitch may change from a frame to the next. An octave is nearly 21.
@@ -87,6 +91,7 @@ impl SourceCoder {
             parameters.pitch = PITCHES.period(level);
             parameters.voicing = voicing;
             parameters.aperiodic = false;
+            parameters.magnitudes = MAGNITUDES;
         }
         parameters
     }
