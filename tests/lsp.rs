@@ -270,3 +270,28 @@ fn an_adaptive_call_goes_four_way_in_heavy_loss_and_comes_back() {
         }
     }
 }
+
+#[test]
+fn the_latency_is_two_sets_and_the_lookahead() {
+    for (name, factor, milliseconds) in [
+        ("fs1016", 2, 135),
+        ("fs1016", 4, 255),
+        ("melp", 2, 118),
+        ("melp", 4, 208),
+    ] {
+        let codec = CODECS.iter().find(|codec| codec.name == name).unwrap();
+        init();
+        let mut call =
+            gst_check::Harness::new_parse(&format!("{} ! mdcmerge", codec.sender(factor)));
+        call.set_src_caps_str(S16);
+        for buffer in timed(&to_bytes(&speech(3200)), 320, 16_000) {
+            call.push(buffer).unwrap();
+        }
+        call.pull().unwrap();
+        assert_eq!(
+            call.query_latency(),
+            Some(ms(milliseconds)),
+            "{name} {factor}"
+        );
+    }
+}
