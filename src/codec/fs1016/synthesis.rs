@@ -17,6 +17,8 @@ use crate::dsp::vector::{add_scaled, energy, scale};
 /// What is left of the excitation after each block of the first lost frame, and of later ones.
 const FIRST_FADE: f32 = 0.97;
 const LATER_FADE: f32 = 0.9;
+/// How far each later lost frame moves to a flat envelope, so that a sharp resonance stops ringing.
+const FLATTENING: f32 = 0.02;
 /// After a pitch gain of this or more, concealment adds no noise.
 const PERIODIC_GAIN: f32 = 0.67;
 /// The mean square of a stochastic codeword.
@@ -75,10 +77,10 @@ impl Synthesis {
     /// Makes up a frame whose envelope moves to `lsp`. It repeats the last pitch cycle, mixed with
     /// as much noise as the last pitch gain leaves room for, and fades.
     pub fn conceal(&mut self, lsp: Lsp, out: &mut [i16]) {
-        let fade = if self.concealing {
-            LATER_FADE
+        let (fade, lsp) = if self.concealing {
+            (LATER_FADE, lsp.interpolate(&Lsp::default(), FLATTENING))
         } else {
-            FIRST_FADE
+            (FIRST_FADE, lsp)
         };
         let periodic = (PITCH_GAINS[self.last.pitch_gain] / PERIODIC_GAIN).clamp(0.0, 1.0);
         let cycle = adaptive::lag(self.last.delay);

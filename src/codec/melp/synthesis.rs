@@ -25,6 +25,8 @@ const ONSET: f32 = 6.0;
 /// Lost frames that are plain repeats, and the dB by which each one after those fades.
 const REPEATS: usize = 2;
 const FADE: f32 = 3.0;
+/// A level at which even the peak of a pulse rounds to zero.
+const INAUDIBLE: f32 = -40.0;
 
 const PAST: usize = DISPERSION.len() - 1;
 
@@ -93,7 +95,8 @@ impl Synthesis {
     pub fn conceal(&mut self, out: &mut [i16]) {
         let mut parameters = self.last.parameters;
         let fade = if self.lost < REPEATS { 0.0 } else { FADE };
-        parameters.gains = [0.5, 1.0].map(|share| (parameters.gains[1] - share * fade).max(-20.0));
+        parameters.gains =
+            [0.5, 1.0].map(|share| (parameters.gains[1] - share * fade).max(INAUDIBLE));
         self.lost = self.lost.saturating_add(1);
         self.speak(parameters, out);
     }
