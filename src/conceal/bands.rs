@@ -47,10 +47,11 @@ pub fn product(a: &[Complex32], b: &[Complex32]) -> Bands {
 pub fn spread(gains: &Bands, bins: usize, mut apply: impl FnMut(usize, f32)) {
     apply(0, gains[0]);
     for band in 0..BANDS - 1 {
-        for bin in PEAKS[band]..PEAKS[band + 1] {
+        let bins = PEAKS[band]..PEAKS[band + 1];
+        for (bin, shares) in bins.clone().zip(&SHARES[bins]) {
             apply(
                 bin,
-                SHARES[bin][band] * gains[band] + SHARES[bin][band + 1] * gains[band + 1],
+                shares[band] * gains[band] + shares[band + 1] * gains[band + 1],
             );
         }
     }
