@@ -93,7 +93,8 @@ impl Subframe {
             let mut value = pulse.sign() * amplitude(self.gain);
             for sample in out.iter_mut().skip(pulse.position.into()).step_by(period) {
                 *sample += value;
-                value *= decay;
+                // The standard rounds down at half scale. A sharp filter makes that audible.
+                value = 2.0 * (0.5 * value * decay).floor();
             }
         }
     }
