@@ -1,6 +1,7 @@
 //! What the integration tests share.
 #![allow(dead_code, reason = "each test program uses a part of this module")]
 
+pub mod ffmpeg;
 pub mod net;
 pub mod plugin;
 pub mod spectrum;

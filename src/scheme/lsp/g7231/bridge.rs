@@ -5,14 +5,14 @@
 
 use crate::codec::g7231::excitation::{Subframe, TapTable};
 use crate::codec::g7231::pulses::Pulse;
-use crate::codec::g7231::{BLOCK, SUBFRAMES};
+use crate::codec::g7231::{BLOCK, GAIN_LEVELS, SUBFRAMES};
 use crate::dsp::noise::Noise;
 
 const PULSES: usize = 6;
 /// Gain levels, of 3.2 dB each, by which these pulses are weaker than the sparser ones of a set.
 const DENSITY_CUT: f32 = 0.5;
 const MAX_VOICING: f32 = 0.8;
-/// This far from any set the pulses have faded by one level, and five times as far by all.
+/// This far from any set the pulses have faded by one level. Five times as far, all is silent.
 const FADE_BLOCKS: f32 = 12.0;
 
 #[derive(Default)]
@@ -62,8 +62,9 @@ impl Bridge {
         } else {
             last.lag
         };
-        let voicing = mix(voicing(&last), voicing(&goal)).min(MAX_VOICING);
         let fade = (distance / FADE_BLOCKS).powi(2);
+        let ceiling = MAX_VOICING * (1.0 - fade / GAIN_LEVELS as f32).max(0.0);
+        let voicing = mix(voicing(&last), voicing(&goal)).min(ceiling);
         let level = mix(last.gain as f32, goal.gain as f32) - DENSITY_CUT - voicing - fade;
         let count = if level < 0.0 { 0 } else { PULSES };
         Subframe {
