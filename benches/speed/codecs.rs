@@ -3,6 +3,7 @@
 use crate::job::Job;
 use crate::peers::{bcg729, ffmpeg};
 use gstmdc::internals::codec::{FrameDecoder, FrameEncoder, fs1016, g729, g7231, melp};
+use gstmdc::internals::conceal::vciit::{MAX_FRAME_BYTES, Vciit};
 use std::hint::black_box;
 
 /// Codes a frame and appends its bytes.
@@ -111,6 +112,19 @@ impl Bench {
     }
 }
 
+/// What `vciitconceal` adds to decoding when a frame in ten is lost.
+fn vciit() -> Decode {
+    let (mut vciit, mut rebuilt) = (Vciit::default(), Vec::with_capacity(MAX_FRAME_BYTES));
+    let mut is_lost = (0..10).cycle().map(|place| place == 9);
+    Box::new(move |frame| {
+        if is_lost.next() == Some(true) {
+            rebuilt.clear();
+            assert!(vciit.replace(Some(frame), black_box(&mut rebuilt)));
+        }
+        black_box(vciit.arrived(frame));
+    })
+}
+
 pub fn jobs(speech: &'static [i16]) -> Vec<Job> {
     let [g729, mpmlq, others @ ..] =
         [G729, MPMLQ, ACELP, FS1016, MELP].map(|vocoder| Bench { vocoder, speech });
@@ -121,6 +135,7 @@ pub fn jobs(speech: &'static [i16]) -> Vec<Job> {
     jobs.extend(mpmlq.ours());
     jobs.push(mpmlq.encoding("FFmpeg G.723.1", ffmpeg::g7231_encoder));
     jobs.push(mpmlq.decoding("FFmpeg G.723.1", || ffmpeg::decoder(c"g723_1")));
+    jobs.push(mpmlq.decoding("vciit", || Ok(vciit())));
     jobs.extend(others.into_iter().flat_map(Bench::ours));
     jobs
 }
