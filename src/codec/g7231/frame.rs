@@ -20,6 +20,10 @@ const TRAIN_FLAG: u32 = 1 << 11;
 const GRIDS_BYTE: usize = 11;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a box would allocate for every frame"
+)]
 pub enum Frame {
     Speech(Speech),
     /// A silence insertion descriptor: the spectrum and 6-bit level of the background noise.
