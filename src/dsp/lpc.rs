@@ -113,11 +113,6 @@ impl Lpc {
         all_pole(&self.0, signal, &mut memory.0);
     }
 
-    /// The start of the impulse response of 1/A(z).
-    pub fn impulse_response(&self, out: &mut [f32]) {
-        self.pole_zero_response(&Self::default(), out);
-    }
-
     /// The start of the impulse response of `zeros`(z)/A(z).
     pub fn pole_zero_response(&self, zeros: &Self, out: &mut [f32]) {
         out.fill(0.0);

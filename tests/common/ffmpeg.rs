@@ -66,10 +66,19 @@ pub fn call(samples: &[i16], sender: &str, payload_type: u8, seconds: u32) -> Ve
         scratch(&format!("{port}.sdp")),
         scratch(&format!("{port}.raw")),
     );
-    let media = format!("m=audio {port} RTP/AVP {payload_type}");
+    let mut media = format!("m=audio {port} RTP/AVP {payload_type}");
+    // FFmpeg has neither a channel count nor a decoder for G.729's payload type.
+    let is_g729 = payload_type == 18;
+    if is_g729 {
+        media += "\na=rtpmap:18 G729/8000";
+    }
     std::fs::write(&sdp, format!("v=0\nc=IN IP4 127.0.0.1\n{media}\n")).unwrap();
-    let mut receiver = command("-protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -i");
+    let mut receiver = command("-protocol_whitelist file,udp,rtp -localaddr 127.0.0.1");
+    if is_g729 {
+        receiver.args(["-c:a", "g729"]);
+    }
     receiver
+        .arg("-i")
         .arg(sdp)
         .args(["-t", &seconds.to_string()])
         .args(RAW.split(' '))
