@@ -151,3 +151,65 @@ fn two_hundred_calls_start_and_stop_without_growth() {
         assert!(resident[5] < resident[..3].iter().max().unwrap() + 4096);
     });
 }
+
+#[test]
+fn two_hundred_calls_between_the_bins_leave_nothing_behind() {
+    isolated(
+        "two_hundred_calls_between_the_bins_leave_nothing_behind",
+        || {
+            let count = |folder: &str| std::fs::read_dir(folder).unwrap().count();
+            // One receiver that outlives its callers, and one for each call.
+            let lasting = net::Live::receiver(1, "stats-interval=0");
+            let mut usage = Vec::new();
+            for _ in 0..20 {
+                let call = |index: usize| {
+                    let key = if index == 0 {
+                        format!("srtp-key={:060}", 1)
+                    } else {
+                        String::new()
+                    };
+                    let receiver = net::Live::receiver(1 + index % 2, &key);
+                    (net::Live::sender(&receiver.addresses(), &key), receiver)
+                };
+                let calls: Vec<_> = (0..10).map(call).collect();
+                let caller = net::Live::sender(&lasting.addresses(), "");
+                lasting.wait_for_more("frames-complete", 5);
+                for (_, receiver) in &calls {
+                    receiver.wait(|| !receiver.bytes().is_empty());
+                }
+                drop((calls, caller));
+                usage.push((count("/proc/self/fd"), resident_kib()));
+            }
+            eprintln!("open files and resident KiB after each round: {usage:?}");
+            assert_eq!(usage[19].0, usage[1].0);
+            assert!(usage[19].1 < usage[9].1 + 2048);
+        },
+    );
+}
+
+#[test]
+fn a_flood_of_new_ssrcs_leaves_memory_flat() {
+    isolated("a_flood_of_new_ssrcs_leaves_memory_flat", || {
+        for key in [String::new(), format!("srtp-key={:060}", 1)] {
+            let (receiver, socket) = (net::Live::receiver(1, &key), net::socket());
+            socket.connect(receiver.addresses()[0]).unwrap();
+            let mut resident = Vec::new();
+            // In batches that the socket's buffer holds.
+            for batch in 1..=100u32 {
+                for ssrc in 50 * batch..50 * (batch + 1) {
+                    let header = [0x80, 96, 0, 0, 0, 0, 0, 0];
+                    socket
+                        .send(&[&header[..], &ssrc.to_be_bytes(), &[0; 40]].concat())
+                        .unwrap();
+                }
+                receiver.wait(|| receiver.stat("packets-ignored") == u64::from(50 * batch));
+                resident.push(resident_kib());
+            }
+            eprintln!(
+                "resident KiB during the flood: {} to {}",
+                resident[9], resident[99]
+            );
+            assert!(resident[99] < resident[9] + 512);
+        }
+    });
+}

@@ -2,7 +2,7 @@
 //!
 //! They stand outside `rtpbin`, so that a packet is authenticated before it can choose the sender.
 
-use super::{Fault, Inlet, make, outlet, pad};
+use super::{Fault, Header, Inlet, make, outlet, pad};
 use crate::scheme::rtcp::is_rtcp;
 use gst::glib;
 use gst::prelude::*;
@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 const AUTHENTICATION: &str = "hmac-sha1-80";
-/// `srtpdec` keeps state for this many authenticated sources.
+/// The most authenticated sources whose state is kept.
 const MAX_SOURCES: usize = 8;
 
 pub fn spec() -> glib::ParamSpec {
@@ -113,19 +113,61 @@ impl Drop for Filter {
     }
 }
 
-#[derive(Default)]
-struct Sources {
-    /// The one for which `srtpdec` has just been given the key.
-    newcomer: Option<u32>,
-    authenticated: VecDeque<u32>,
-    /// An SSRC, and the rollover counter to start it with.
-    joining: (u32, u32),
+#[derive(Debug, Clone, Copy, Default)]
+struct Source {
+    ssrc: u32,
+    /// How often its sequence number had wrapped when it was first heard.
+    rollovers: u32,
+}
+
+/// An `srtpdec` for one source. One for all would grow with each forged SSRC, because the signal
+/// `remove-key` of GStreamer 1.22 does not free the state of a source.
+struct Decoder {
+    filter: Filter,
+    source: Arc<Mutex<Source>>,
+}
+
+impl Decoder {
+    fn new(key: &Key) -> Result<Self, Fault> {
+        let (element, source) = (make("srtpdec")?, Arc::<Mutex<Source>>::default());
+        let (key, own) = (key.clone(), source.clone());
+        let give_key = glib::closure!(move |_: gst::Element, ssrc: u32| {
+            let own = *own.lock().unwrap();
+            (ssrc == own.ssrc).then(|| key.to_caps(own.rollovers))
+        });
+        element.connect_closure("request-key", false, give_key);
+        let filter = Filter::new(element, "", ["srtp", "srtcp"])?;
+        Ok(Self { filter, source })
+    }
+
+    fn source(&self) -> Source {
+        *self.source.lock().unwrap()
+    }
+
+    fn restart(&mut self, source: Source) {
+        *self.source.lock().unwrap() = source;
+        self.filter.element.emit_by_name::<()>("clear-keys", &[]);
+    }
+}
+
+struct Decoders {
+    authenticated: VecDeque<Decoder>,
+    /// Tries the datagrams of every other source.
+    spare: Decoder,
+}
+
+impl Decoders {
+    fn find(&mut self, ssrc: u32) -> Option<&mut Decoder> {
+        self.authenticated
+            .iter_mut()
+            .find(|decoder| decoder.source().ssrc == ssrc)
+    }
 }
 
 pub struct Cipher {
+    key: Key,
     encoder: Mutex<Filter>,
-    decoder: Mutex<Filter>,
-    sources: Arc<Mutex<Sources>>,
+    decoders: Mutex<Decoders>,
 }
 
 impl Cipher {
@@ -136,19 +178,13 @@ impl Cipher {
             encoder.set_property_from_str(&format!("{kind}-cipher"), key.cipher);
             encoder.set_property_from_str(&format!("{kind}-auth"), AUTHENTICATION);
         }
-        let (decoder, sources) = (make("srtpdec")?, Arc::<Mutex<Sources>>::default());
-        let (key, shared) = (key.clone(), sources.clone());
-        let give_key = glib::closure!(move |_: gst::Element, ssrc: u32| {
-            let mut sources = shared.lock().unwrap();
-            sources.newcomer = Some(ssrc);
-            let (joining, rollovers) = sources.joining;
-            key.to_caps(if joining == ssrc { rollovers } else { 0 })
-        });
-        decoder.connect_closure("request-key", false, give_key);
         Ok(Self {
+            key: key.clone(),
             encoder: Mutex::new(Filter::new(encoder, "_0", ["rtp", "rtcp"])?),
-            decoder: Mutex::new(Filter::new(decoder, "", ["srtp", "srtcp"])?),
-            sources,
+            decoders: Mutex::new(Decoders {
+                authenticated: VecDeque::new(),
+                spare: Decoder::new(key)?,
+            }),
         })
     }
 
@@ -156,33 +192,29 @@ impl Cipher {
         self.encoder.lock().unwrap().apply(packet)
     }
 
-    /// A datagram that fails leaves nothing behind.
     pub fn unprotect(&self, datagram: &[u8]) -> Option<Vec<u8>> {
-        const HEADER_BYTES: usize = 12;
-        if datagram.len() < HEADER_BYTES {
-            return None;
+        let ssrc = match is_rtcp(datagram) {
+            true => u32::from_be_bytes(*datagram.get(4..)?.first_chunk()?),
+            false => Header::parse(datagram)?.ssrc,
+        };
+        let decoders = &mut *self.decoders.lock().unwrap();
+        if let Some(decoder) = decoders.find(ssrc) {
+            return decoder.filter.apply(datagram);
         }
-        let mut decoder = self.decoder.lock().unwrap();
-        let packet = decoder.apply(datagram);
-        let mut sources = self.sources.lock().unwrap();
-        let mut unwanted = sources.newcomer.take();
-        if let Some(ssrc) = unwanted.take_if(|_| packet.is_some()) {
-            sources.authenticated.retain(|&known| known != ssrc);
-            if sources.authenticated.len() == MAX_SOURCES {
-                unwanted = sources.authenticated.pop_front();
-            }
-            sources.authenticated.push_back(ssrc);
-        }
-        if let Some(ssrc) = unwanted {
-            decoder.element.emit_by_name::<()>("remove-key", &[&ssrc]);
-        }
-        packet
+        decoders.spare.restart(Source { ssrc, rollovers: 0 });
+        let packet = decoders.spare.filter.apply(datagram)?;
+        let proven = std::mem::replace(&mut decoders.spare, Decoder::new(&self.key).ok()?);
+        decoders.authenticated.truncate(MAX_SOURCES - 1);
+        decoders.authenticated.push_front(proven);
+        Some(packet)
     }
 
-    /// Prepares for a stream whose sequence number has already wrapped that often.
+    /// Prepares for a stream whose sequence number has wrapped unheard.
     pub fn join(&self, ssrc: u32, rollovers: u32) {
-        let decoder = self.decoder.lock().unwrap();
-        self.sources.lock().unwrap().joining = (ssrc, rollovers);
-        decoder.element.emit_by_name::<()>("remove-key", &[&ssrc]);
+        if let Some(decoder) = self.decoders.lock().unwrap().find(ssrc)
+            && decoder.source().rollovers < rollovers
+        {
+            decoder.restart(Source { ssrc, rollovers });
+        }
     }
 }

@@ -253,7 +253,6 @@ impl Session {
         };
         if let Some(cipher) = &path.channel.cipher
             && is_idle
-            && announcement.rollovers > 0
         {
             cipher.join(ssrc, announcement.rollovers);
         }
