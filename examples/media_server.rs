@@ -155,10 +155,10 @@ pub fn serve(arguments: &[String], out: &mut impl Write) -> Result<()> {
             (gst::MessageView::Warning(warning), _) => eprintln!("warning: {}", warning.error()),
             // The receiver knows its latency only when it has learnt the sender's scheme.
             (gst::MessageView::Latency(_), _) => _ = call.0.recalculate_latency(),
-            (gst::MessageView::Element(_), Some(fields)) if fields.has_name("GstUDPSrcTimeout") => {
-                if call.has_begun() {
-                    call.element("caller").send_event(gst::event::Eos::new());
-                }
+            (gst::MessageView::Element(_), Some(fields))
+                if fields.has_name("GstUDPSrcTimeout") && call.has_begun() =>
+            {
+                call.element("caller").send_event(gst::event::Eos::new());
             }
             (gst::MessageView::Element(_), Some(stats)) => print_stats(out, stats)?,
             _ => {}

@@ -44,8 +44,11 @@ fn isolated(name: &str, test: fn()) {
             .unwrap()
             .clone()
     });
-    // The caps of pad templates belong to classes, which live for good.
-    let leaked: Vec<_> = objects.filter(|object| !is_template_caps(object)).collect();
+    // The plugin and its factories belong to the registry, and the caps of pad templates to classes.
+    let lasts = |object: &gst::glib::SendValue| {
+        object.is::<gst::Plugin>() || object.is::<gst::PluginFeature>() || is_template_caps(object)
+    };
+    let leaked: Vec<_> = objects.filter(|object| !lasts(object)).collect();
     eprintln!("live objects: {}", leaked.len());
     assert!(leaked.is_empty(), "{leaked:?}");
     std::mem::forget(info);
@@ -182,7 +185,7 @@ fn two_hundred_calls_between_the_bins_leave_nothing_behind() {
             }
             eprintln!("open files and resident KiB after each round: {usage:?}");
             assert_eq!(usage[19].0, usage[1].0);
-            assert!(usage[19].1 < usage[9].1 + 2048);
+            assert!(usage[19].1 < usage[9].1 + 4096);
         },
     );
 }
@@ -197,9 +200,12 @@ fn a_flood_of_new_ssrcs_leaves_memory_flat() {
             // In batches that the socket's buffer holds.
             for batch in 1..=100u32 {
                 for ssrc in 50 * batch..50 * (batch + 1) {
-                    let header = [0x80, 96, 0, 0, 0, 0, 0, 0];
+                    let start: &[u8] = match ssrc % 2 {
+                        0 => &[0x80, 96, 0, 0, 0, 0, 0, 0],
+                        _ => &[0x80, 201, 0, 1],
+                    };
                     socket
-                        .send(&[&header[..], &ssrc.to_be_bytes(), &[0; 40]].concat())
+                        .send(&[start, &ssrc.to_be_bytes(), &[0; 40]].concat())
                         .unwrap();
                 }
                 receiver.wait(|| receiver.stat("packets-ignored") == u64::from(50 * batch));

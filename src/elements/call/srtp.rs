@@ -8,10 +8,15 @@ use gst::glib;
 use gst::prelude::*;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 const AUTHENTICATION: &str = "hmac-sha1-80";
 /// The most authenticated sources whose state is kept.
 const MAX_SOURCES: usize = 8;
+/// Deriving the keys of an unknown source can take milliseconds. Trials that fail get one part in this
+/// many of the time, measured over the period below, so that forgeries cannot starve the call.
+const TRIAL_SHARE: u32 = 20;
+const TRIAL_PERIOD: Duration = Duration::from_secs(1);
 
 pub fn spec() -> glib::ParamSpec {
     glib::ParamSpecString::builder("srtp-key")
@@ -152,8 +157,10 @@ impl Decoder {
 
 struct Decoders {
     authenticated: VecDeque<Decoder>,
-    /// Tries the datagrams of every other source.
+    /// Tries the RTCP of every other source.
     spare: Decoder,
+    /// When the trials that failed will have been paid for.
+    trials_paid: Instant,
 }
 
 impl Decoders {
@@ -184,6 +191,7 @@ impl Cipher {
             decoders: Mutex::new(Decoders {
                 authenticated: VecDeque::new(),
                 spare: Decoder::new(key)?,
+                trials_paid: Instant::now(),
             }),
         })
     }
@@ -201,8 +209,16 @@ impl Cipher {
         if let Some(decoder) = decoders.find(ssrc) {
             return decoder.filter.apply(datagram);
         }
+        // Either end makes itself known by RTCP.
+        let start = Instant::now();
+        if !is_rtcp(datagram) || decoders.trials_paid > start + TRIAL_PERIOD {
+            return None;
+        }
         decoders.spare.restart(Source { ssrc, rollovers: 0 });
-        let packet = decoders.spare.filter.apply(datagram)?;
+        let Some(packet) = decoders.spare.filter.apply(datagram) else {
+            decoders.trials_paid = decoders.trials_paid.max(start) + TRIAL_SHARE * start.elapsed();
+            return None;
+        };
         let proven = std::mem::replace(&mut decoders.spare, Decoder::new(&self.key).ok()?);
         decoders.authenticated.truncate(MAX_SOURCES - 1);
         decoders.authenticated.push_front(proven);
