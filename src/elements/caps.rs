@@ -179,3 +179,11 @@ pub fn template(name: &str, direction: gst::PadDirection, caps: &gst::Caps) -> g
     };
     gst::PadTemplate::new(name, direction, presence, caps).expect("the name suits the presence")
 }
+
+/// The templates of an element with one sink pad and one source pad.
+pub fn filter_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
+    [
+        template("sink", gst::PadDirection::Sink, sink),
+        template("src", gst::PadDirection::Src, src),
+    ]
+}

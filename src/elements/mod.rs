@@ -27,6 +27,13 @@ use gst::glib;
 /// The author line of every element.
 const AUTHOR: &str = "The gst-plugin-mdc contributors";
 
+/// Why a property's value has the type that is asked of it.
+const TYPE_CHECKED: &str = "GObject checks the type";
+
+fn debug_category(name: &str, description: &str) -> gst::DebugCategory {
+    gst::DebugCategory::new(name, gst::DebugColorFlags::empty(), Some(description))
+}
+
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     enums::mark_as_plugin_api();
     g7231::register(plugin)?;

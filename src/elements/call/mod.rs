@@ -16,8 +16,6 @@ use gst::prelude::*;
 /// Why a part of a bin could not be made.
 pub type Fault = glib::BoolError;
 
-pub const TYPE_CHECKED: &str = "GObject checks the type";
-
 pub fn make(factory: &str) -> Result<gst::Element, Fault> {
     gst::ElementFactory::make(factory)
         .build()

@@ -10,10 +10,8 @@ use gst::subclass::prelude::*;
 use gst::{ClockTime, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    let description = Some("G.711 packet loss concealment");
-    gst::DebugCategory::new("g711plc", gst::DebugColorFlags::empty(), description)
-});
+pub static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("g711plc", "G.711 packet loss concealment"));
 
 #[derive(Debug, Clone, Copy)]
 struct Settings {
@@ -404,13 +402,10 @@ impl ElementImpl for G711Plc {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            [
-                ("sink", gst::PadDirection::Sink, stream::sink_template()),
-                ("src", gst::PadDirection::Src, stream::source_template()),
-            ]
-            .map(|(name, direction, caps)| {
-                gst::PadTemplate::new(name, direction, gst::PadPresence::Always, &caps).unwrap()
-            })
+            crate::elements::caps::filter_templates(
+                &stream::sink_template(),
+                &stream::source_template(),
+            )
         });
         &*TEMPLATES
     }

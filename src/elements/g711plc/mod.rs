@@ -12,6 +12,7 @@ glib::wrapper! {
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    std::sync::LazyLock::force(&imp::CAT);
     gst::Element::register(
         Some(plugin),
         "g711plc",

@@ -443,19 +443,7 @@ impl ElementImpl for LossSim {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            [
-                ("sink", gst::PadDirection::Sink),
-                ("src", gst::PadDirection::Src),
-            ]
-            .map(|(name, direction)| {
-                gst::PadTemplate::new(
-                    name,
-                    direction,
-                    gst::PadPresence::Always,
-                    &gst::Caps::new_any(),
-                )
-                .expect("the template is valid")
-            })
+            crate::elements::caps::filter_templates(&gst::Caps::new_any(), &gst::Caps::new_any())
         });
         &*TEMPLATES
     }

@@ -8,19 +8,15 @@ mod imp;
 mod outlet;
 mod settings;
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new(
-        "losssim",
-        gst::DebugColorFlags::empty(),
-        Some("Packet loss simulator"),
-    )
-});
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("losssim", "Packet loss simulator"));
 
 glib::wrapper! {
     pub struct LossSim(ObjectSubclass<imp::LossSim>) @extends gst::Element, gst::Object;
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    LazyLock::force(&CAT);
     gst::Element::register(
         Some(plugin),
         "losssim",

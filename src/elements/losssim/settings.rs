@@ -1,5 +1,6 @@
 //! The properties of `losssim`.
 
+use crate::elements::TYPE_CHECKED;
 use crate::loss::model::Model;
 use crate::loss::network::Conditions;
 use gst::glib;
@@ -80,20 +81,19 @@ impl Settings {
     }
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
-        const CHECKED: &str = "GObject checks the type";
         let path = || {
-            let text: Option<&str> = value.get().expect(CHECKED);
+            let text: Option<&str> = value.get().expect(TYPE_CHECKED);
             text.filter(|text| !text.is_empty()).map(PathBuf::from)
         };
         match name {
-            "loss" => self.loss = value.get().expect(CHECKED),
-            "burst" => self.burst = value.get().expect(CHECKED),
-            "seed" => self.seed = value.get().expect(CHECKED),
+            "loss" => self.loss = value.get().expect(TYPE_CHECKED),
+            "burst" => self.burst = value.get().expect(TYPE_CHECKED),
+            "seed" => self.seed = value.get().expect(TYPE_CHECKED),
             "trace" => self.trace = path(),
             "record" => self.record = path(),
-            "delay" => self.delay = value.get().expect(CHECKED),
-            "jitter" => self.jitter = value.get().expect(CHECKED),
-            "duplicate" => self.duplicate = value.get().expect(CHECKED),
+            "delay" => self.delay = value.get().expect(TYPE_CHECKED),
+            "jitter" => self.jitter = value.get().expect(TYPE_CHECKED),
+            "duplicate" => self.duplicate = value.get().expect(TYPE_CHECKED),
             _ => unreachable!("GObject checks the name"),
         }
     }

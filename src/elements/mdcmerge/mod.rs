@@ -17,11 +17,7 @@ use gst::subclass::prelude::*;
 use std::sync::LazyLock;
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new(
-        "mdcmerge",
-        gst::DebugColorFlags::empty(),
-        Some("Multiple-description speech receiver"),
-    )
+    crate::elements::debug_category("mdcmerge", "Multiple-description speech receiver")
 });
 
 glib::wrapper! {

@@ -1,6 +1,6 @@
 //! The properties of the receivers.
 
-use crate::elements::{enums, stats};
+use crate::elements::{TYPE_CHECKED, enums, stats};
 use crate::scheme::DecoderOptions;
 use gst::glib;
 use gst::prelude::*;
@@ -49,16 +49,18 @@ impl Settings {
     }
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
-        const CHECKED: &str = "GObject checks the type";
         match name {
             "concealment" => {
-                self.options.concealment = value.get::<enums::Concealment>().expect(CHECKED).into()
+                self.options.concealment = value
+                    .get::<enums::Concealment>()
+                    .expect(TYPE_CHECKED)
+                    .into()
             }
             "spd-fill" => {
-                self.options.spd_fill = value.get::<enums::SpdFill>().expect(CHECKED).into()
+                self.options.spd_fill = value.get::<enums::SpdFill>().expect(TYPE_CHECKED).into()
             }
-            "latency" => self.latency = value.get().expect(CHECKED),
-            "stats-interval" => self.stats_interval = value.get().expect(CHECKED),
+            "latency" => self.latency = value.get().expect(TYPE_CHECKED),
+            "stats-interval" => self.stats_interval = value.get().expect(TYPE_CHECKED),
             _ => unreachable!("GObject checks the name"),
         }
     }

@@ -10,9 +10,8 @@ use std::sync::LazyLock;
 
 const TITLE: &str = "Speech-polarity decomposition decoder";
 
-pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("spddecode", gst::DebugColorFlags::empty(), Some(TITLE))
-});
+pub static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("spddecode", TITLE));
 
 #[derive(Default)]
 pub struct SpdDecode;

@@ -14,9 +14,8 @@ use std::sync::LazyLock;
 
 const TITLE: &str = "Multiple-description RTP call sender";
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("mdcrtpsink", gst::DebugColorFlags::empty(), Some(TITLE))
-});
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("mdcrtpsink", TITLE));
 
 glib::wrapper! {
     pub struct MdcRtpSink(ObjectSubclass<imp::MdcRtpSink>) @extends gst::Bin, gst::Element, gst::Object, @implements gst::ChildProxy;

@@ -16,9 +16,8 @@ use std::sync::LazyLock;
 
 const TITLE: &str = "Multiple-description RTP call receiver";
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("mdcrtpsrc", gst::DebugColorFlags::empty(), Some(TITLE))
-});
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("mdcrtpsrc", TITLE));
 
 glib::wrapper! {
     pub struct MdcRtpSrc(ObjectSubclass<imp::MdcRtpSrc>) @extends gst::Bin, gst::Element, gst::Object, @implements gst::ChildProxy;

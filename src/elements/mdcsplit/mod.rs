@@ -29,7 +29,7 @@ macro_rules! sender {
             use super::*;
 
             static CAT: LazyLock<gst::DebugCategory> =
-                LazyLock::new(|| gst::DebugCategory::new(stringify!($module), gst::DebugColorFlags::empty(), Some($title)));
+                LazyLock::new(|| crate::elements::debug_category(stringify!($module), $title));
 
             glib::wrapper! {
                 pub struct Element(ObjectSubclass<Imp>) @extends Splitter, gst::Element, gst::Object;

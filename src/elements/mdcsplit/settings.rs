@@ -1,7 +1,7 @@
 //! The properties of the senders.
 
 use crate::codec::g711::Law;
-use crate::elements::{enums, stats};
+use crate::elements::{TYPE_CHECKED, enums, stats};
 use crate::scheme::adapt::MAX_SPREAD;
 use crate::scheme::format::{Codec, Format, PTIMES, SchemeId, Unsupported};
 use crate::scheme::sender::Config;
@@ -126,18 +126,17 @@ impl Settings {
     }
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
-        const CHECKED: &str = "GObject checks the type";
         match name {
-            "scheme" => self.scheme = value.get::<enums::Scheme>().expect(CHECKED).into(),
-            "codec" => self.codec = value.get().expect(CHECKED),
-            "interleave-factor" => self.factor = value.get().expect(CHECKED),
-            "ptime" => self.ptime = value.get().expect(CHECKED),
-            "spread" => self.spread = value.get().expect(CHECKED),
-            "entropy-coding" => self.entropy_coding = value.get().expect(CHECKED),
-            "adaptive" => self.adaptive = value.get().expect(CHECKED),
-            "max-delay" => self.max_delay = value.get().expect(CHECKED),
-            "silence-suppression" => self.silence_suppression = value.get().expect(CHECKED),
-            "stats-interval" => self.stats_interval = value.get().expect(CHECKED),
+            "scheme" => self.scheme = value.get::<enums::Scheme>().expect(TYPE_CHECKED).into(),
+            "codec" => self.codec = value.get().expect(TYPE_CHECKED),
+            "interleave-factor" => self.factor = value.get().expect(TYPE_CHECKED),
+            "ptime" => self.ptime = value.get().expect(TYPE_CHECKED),
+            "spread" => self.spread = value.get().expect(TYPE_CHECKED),
+            "entropy-coding" => self.entropy_coding = value.get().expect(TYPE_CHECKED),
+            "adaptive" => self.adaptive = value.get().expect(TYPE_CHECKED),
+            "max-delay" => self.max_delay = value.get().expect(TYPE_CHECKED),
+            "silence-suppression" => self.silence_suppression = value.get().expect(TYPE_CHECKED),
+            "stats-interval" => self.stats_interval = value.get().expect(TYPE_CHECKED),
             _ => unreachable!("GObject checks the name"),
         }
     }

@@ -8,9 +8,8 @@ use std::sync::LazyLock;
 
 const TITLE: &str = "RTP multiple-description speech depayloader";
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("rtpmdcdepay", gst::DebugColorFlags::empty(), Some(TITLE))
-});
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("rtpmdcdepay", TITLE));
 
 glib::wrapper! {
     pub struct RtpMdcDepay(ObjectSubclass<imp::RtpMdcDepay>) @extends gst_rtp::RTPBaseDepayload, gst::Element, gst::Object;

@@ -8,9 +8,8 @@ use std::sync::LazyLock;
 
 const TITLE: &str = "RTP multiple-description speech payloader";
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("rtpmdcpay", gst::DebugColorFlags::empty(), Some(TITLE))
-});
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("rtpmdcpay", TITLE));
 
 glib::wrapper! {
     pub struct RtpMdcPay(ObjectSubclass<imp::RtpMdcPay>) @extends gst_rtp::RTPBasePayload, gst::Element, gst::Object;

@@ -1,14 +1,16 @@
 use super::stream::{Filler, Stream, frame_duration};
 use crate::elements::g7231::G7231;
-use crate::elements::{AUTHOR, vocoder};
+use crate::elements::{AUTHOR, caps};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{BufferFlags, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    let description = Some("G.723.1 concealment by codebook index interpolation");
-    gst::DebugCategory::new("vciitconceal", gst::DebugColorFlags::empty(), description)
+pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    crate::elements::debug_category(
+        "vciitconceal",
+        "G.723.1 concealment by codebook index interpolation",
+    )
 });
 
 /// Never locked during a push, so that `stats` does not wait for downstream.
@@ -181,7 +183,7 @@ impl ElementImpl for VciitConceal {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> =
-            LazyLock::new(|| vocoder::pad_templates(&G7231.coded_caps(), &G7231.coded_caps()));
+            LazyLock::new(|| caps::filter_templates(&G7231.coded_caps(), &G7231.coded_caps()));
         &*TEMPLATES
     }
 

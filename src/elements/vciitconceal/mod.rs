@@ -11,6 +11,7 @@ glib::wrapper! {
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    std::sync::LazyLock::force(&imp::CAT);
     let kind = VciitConceal::static_type();
     gst::Element::register(Some(plugin), "vciitconceal", gst::Rank::NONE, kind)
 }

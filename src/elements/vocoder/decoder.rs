@@ -6,6 +6,7 @@
 use super::timeline::{Place, Timeline};
 use super::{Flow, Vocoder, duration};
 use crate::codec::{FrameDecoder, NARROWBAND_RATE};
+use crate::elements::caps;
 use gst::glib;
 use gst_audio::AudioDecoder;
 use gst_audio::prelude::*;
@@ -124,7 +125,7 @@ impl Decoder {
     }
 
     pub fn pad_templates(vocoder: &Vocoder) -> [gst::PadTemplate; 2] {
-        super::pad_templates(&vocoder.coded_caps(), &super::raw_caps())
+        caps::filter_templates(&vocoder.coded_caps(), &super::raw_caps())
     }
 
     pub fn properties(_: &Vocoder) -> Vec<glib::ParamSpec> {

@@ -5,6 +5,7 @@
 
 use super::{Flow, LONGEST_GAP, Vocoder, duration};
 use crate::codec::FrameEncoder;
+use crate::elements::caps;
 use gst::glib;
 use gst_audio::AudioEncoder;
 use gst_audio::prelude::*;
@@ -83,7 +84,7 @@ impl Encoder {
     }
 
     pub fn pad_templates(vocoder: &Vocoder) -> [gst::PadTemplate; 2] {
-        super::pad_templates(&super::raw_caps(), &vocoder.coded_caps())
+        caps::filter_templates(&super::raw_caps(), &vocoder.coded_caps())
     }
 
     pub fn properties(vocoder: &Vocoder) -> Vec<glib::ParamSpec> {

@@ -9,12 +9,13 @@ pub mod timeline;
 pub(super) use subclass::elements;
 
 use crate::codec::{FrameDecoder, FrameEncoder, NARROWBAND_RATE};
+use crate::scheme::time::MAX_GAP;
 use gst::subclass::ElementMetadata;
 
 type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 /// A longer hole in a stream is a discontinuity, and is not filled.
-const LONGEST_GAP: gst::ClockTime = gst::ClockTime::from_seconds(60);
+const LONGEST_GAP: gst::ClockTime = gst::ClockTime::from_nseconds(MAX_GAP as u64);
 
 pub struct Vocoder {
     /// The elements are called this, followed by `enc` and `dec`.
@@ -50,7 +51,7 @@ impl Vocoder {
 
     fn category(&self, suffix: &str) -> gst::DebugCategory {
         let name = format!("{}{suffix}", self.name);
-        gst::DebugCategory::new(&name, gst::DebugColorFlags::empty(), Some(self.title))
+        crate::elements::debug_category(&name, self.title)
     }
 }
 
@@ -60,17 +61,6 @@ fn raw_caps() -> gst::Caps {
         .rate(NARROWBAND_RATE as i32)
         .channels(1)
         .build()
-}
-
-pub fn pad_templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
-    [
-        ("sink", gst::PadDirection::Sink, sink),
-        ("src", gst::PadDirection::Src, src),
-    ]
-    .map(|(name, direction, caps)| {
-        gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps)
-            .expect("the template is valid")
-    })
 }
 
 /// How long that many samples last.

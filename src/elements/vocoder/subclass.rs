@@ -70,6 +70,7 @@ macro_rules! elements {
             let types = [("enc", enc::Element::static_type()), ("dec", dec::Element::static_type())];
             types.into_iter().try_for_each(|(suffix, gtype)| {
                 let name = format!("{}{suffix}", $vocoder.name);
+                $crate::elements::debug_category(&name, $vocoder.title);
                 gst::Element::register(Some(plugin), &name, gst::Rank::PRIMARY, gtype)
             })
         }
