@@ -64,3 +64,11 @@ fn the_receiver_needs_no_gap_events_to_tell_silence_from_loss() {
         (samples.len(), 4)
     );
 }
+
+#[test]
+fn a_stream_that_ends_in_silence_keeps_its_length_without_gap_events() {
+    let samples = &talk_spurts()[..64 * 320];
+    let (caps, packets) = packets(samples, "scheme=interleave silence-suppression=true");
+    let run = Run::new(&caps, packets, "mdcmerge").unwrap();
+    assert_eq!(run.samples().len(), samples.len());
+}

@@ -41,6 +41,8 @@ pub struct Sender {
     history: History,
     /// How the frames in `history` were sent, while some of their descriptions still wait.
     riding: Option<Schedule>,
+    /// The schedule of the last set, if that was silence of which the receiver was not told.
+    unannounced: Option<Schedule>,
     outlet: Outlet,
 }
 
@@ -60,6 +62,7 @@ impl Sender {
             started: false,
             history: History::default(),
             riding: None,
+            unannounced: None,
             outlet: Outlet::new(format, counts),
         })
     }
@@ -159,7 +162,7 @@ impl Sender {
             self.outlet
                 .idle(0..self.config.paths, self.next..resume, sink);
             self.encoder.interrupt();
-            self.next = resume;
+            (self.next, self.unannounced) = (resume, None);
         }
         self.pad((target - self.next * size) as usize);
         // Leaps back and forth would make the index overflow. Whole rounds of it show in no packet.
@@ -199,6 +202,14 @@ impl Sender {
         self.outlet.end = Some(end);
         while !self.pending.samples.is_empty() {
             self.send_padded_set(sink);
+        }
+        // The last set tells the receiver where the stream ends.
+        if let Some(schedule) = self.unannounced.take() {
+            self.send_packets(
+                schedule,
+                self.next - schedule.set_frames() as FrameIndex,
+                sink,
+            );
         }
         self.next = end;
         self.send_tails(sink);
@@ -278,23 +289,16 @@ impl Sender {
             );
         }
 
-        let paths = self.config.paths;
-        let packets = match (verdict, schedule.delivery) {
-            (Verdict::Unsent, _) => 0,
-            (_, Delivery::Sequential) => schedule.mode.factor,
-            _ => schedule.lanes,
+        self.unannounced = (verdict == Verdict::Unsent).then_some(schedule);
+        let packets = match verdict {
+            Verdict::Unsent => 0,
+            _ => self.send_packets(schedule, self.next, sink),
         };
-        for first in (0..packets).map(Description) {
-            let slot = self.next + schedule.offset(first);
-            let mut packet = self.history.packet(schedule, slot, first);
-            if schedule.delivery == Delivery::Copies {
-                packet.shed_riders(self.format.frame_size * 3 / 2);
-            }
-            self.outlet
-                .send(first.0 % paths.max(1), slot, &packet, sink);
-        }
-        self.outlet
-            .idle(packets..paths, self.next..self.next + frames, sink);
+        self.outlet.idle(
+            packets..self.config.paths,
+            self.next..self.next + frames,
+            sink,
+        );
         self.riding = (schedule.delivery != Delivery::Sequential).then_some(schedule);
 
         let audible = self
@@ -312,6 +316,24 @@ impl Sender {
         self.next += frames;
     }
 
+    /// Sends the packets that begin with a description of the set at `frame`, and returns how many.
+    fn send_packets(&mut self, schedule: Schedule, frame: FrameIndex, sink: Sink<'_>) -> usize {
+        let packets = match schedule.delivery {
+            Delivery::Sequential => schedule.mode.factor,
+            _ => schedule.lanes,
+        };
+        for first in (0..packets).map(Description) {
+            let slot = frame + schedule.offset(first);
+            let mut packet = self.history.packet(schedule, slot, first);
+            if schedule.delivery == Delivery::Copies {
+                packet.shed_riders(self.format.frame_size * 3 / 2);
+            }
+            self.outlet
+                .send(first.0 % self.config.paths.max(1), slot, &packet, sink);
+        }
+        packets
+    }
+
     fn judge(&mut self) -> Verdict {
         if !self.config.silence_suppression {
             return Verdict::Speech;
@@ -322,7 +344,6 @@ impl Sender {
             self.format.frame_size,
             self.format.span(self.set_frames()),
         ) {
-            // The last set tells the receiver where the stream ends.
             Verdict::Unsent if self.outlet.end.is_some() => Verdict::Marked,
             verdict => verdict,
         }
