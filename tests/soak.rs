@@ -181,6 +181,7 @@ fn two_hundred_calls_between_the_bins_leave_nothing_behind() {
                     receiver.wait(|| !receiver.bytes().is_empty());
                 }
                 drop((calls, caller));
+                lasting.forget();
                 usage.push((count("/proc/self/fd"), resident_kib()));
             }
             eprintln!("open files and resident KiB after each round: {usage:?}");

@@ -112,6 +112,12 @@ impl Live {
         ))
     }
 
+    /// Drops the output and the messages that were gathered so far.
+    pub fn forget(&self) {
+        self.output.lock().unwrap().clear();
+        self.messages.lock().unwrap().clear();
+    }
+
     pub fn element(&self, name: &str) -> gst::Element {
         self.pipeline.by_name(name).unwrap()
     }
