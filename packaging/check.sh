@@ -17,8 +17,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 git clone -q "$MDC_ROOT" "$work/clone"
 git -C "$work/clone" checkout -q -B checked "$(git -C "$MDC_ROOT" rev-parse HEAD)"
-# One target folder, so that the dependencies build once.
-export CARGO_TARGET_DIR=$MDC_TARGET
+# One target folder, so that the dependencies build once. It is not the checkout's, in which Cargo
+# would later take the clone's library for that of the working tree.
+export CARGO_TARGET_DIR=$MDC_TARGET/packaging
 unset MDC_PLUGIN_DIR GST_PLUGIN_PATH GST_PLUGIN_PATH_1_0 GST_REGISTRY GST_REGISTRY_1_0
 
 # call COMMAND...: runs a program that sends speech.wav, and checks what it recovered and wrote.
