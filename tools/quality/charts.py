@@ -38,7 +38,7 @@ HIGH_RATE = (
 )
 LOW_RATE = (
     *("layered", "lsp/g729", "lsp/g7231-mpmlq", "vciitconceal"),
-    *("Opus 16k, FEC", "Opus 8k", "G.729", "G.723.1 6.3k"),
+    *("Opus 16k, FEC", "Opus 8k, expecting loss", "G.729", "G.723.1 6.3k"),
 )
 LOW_RATE_KBPS = 20
 # Beyond this no system is of use, and the axis would squeeze the rest.

@@ -43,9 +43,10 @@ def scheme(name: str, sender: str, receiver: str = "") -> System:
     return System(name, fragment.strip(), Group.SCHEME)
 
 
-def on_two_paths(name: str, sender: str) -> System:
+def on_two_paths(name: str, sender: str, receiver: str = "") -> System:
     paths = "s. ! {path} ! receiver. s. ! {path2} ! receiver."
-    return System(name, f"mdcsplit name=s {sender} {paths} mdcmerge name=receiver", Group.TWO_PATHS)
+    fragment = f"mdcsplit name=s {sender} {paths} mdcmerge name=receiver {receiver}"
+    return System(name, fragment.strip(), Group.TWO_PATHS)
 
 
 def vocoder(name: str, encoder: str, decoder: str) -> System:
@@ -121,6 +122,12 @@ SYSTEMS = (
     opus(32, fec=True),
     opus(16, fec=True),
     opus(8),
+    # Too few bits for FEC, but an encoder that expects loss leans less on earlier packets.
+    replace(
+        opus(8),
+        name="Opus 8k, expecting loss",
+        fragment=f"{opus_encoder(8, False)} packet-loss-percentage=25 ! {{path}} ! {opus_decoder(False)}",
+    ),
     opus(6),
     *(opus_red(32, distance) for distance in (1, 2, 3)),
     vocoder("G.729", "g729enc ptime=30", "g729dec"),
@@ -131,6 +138,7 @@ SYSTEMS = (
     vocoder("MELP", "melpenc", "melpdec"),
     on_two_paths("shadow, two paths", "scheme=shadow"),
     on_two_paths("spd, two paths", "scheme=spd"),
+    on_two_paths("spd, pulse fill, two paths", "scheme=spd", "spd-fill=pulse concealment=extrapolate"),
     replace(
         opus(32, fec=True),
         name="Opus 32k, FEC, on both paths",
