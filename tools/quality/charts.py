@@ -68,7 +68,7 @@ def against_loss(results: Results, systems: Sequence[System]) -> Figure:
             axes.plot(
                 [100 * loss.share for loss in losses],
                 [results.score(system, loss).pesq for loss in losses],
-                label=f"{system.name}\n{results.kbps(system):.0f} kb/s, {system.delay_ms:.0f} ms",
+                label=f"{system.name}\n{results.kbps(system):.1f} kb/s, {system.delay_ms:.0f} ms",
                 markersize=5,
                 **look(system, colour, marker),
             )

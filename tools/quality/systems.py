@@ -129,7 +129,7 @@ SYSTEMS = (
         fragment=f"{opus_encoder(8, False)} packet-loss-percentage=25 ! {{path}} ! {opus_decoder(False)}",
     ),
     opus(6),
-    *(opus_red(32, distance) for distance in (1, 2, 3)),
+    *(opus_red(32, distance) for distance in (1, 2, 3, 4)),
     vocoder("G.729", "g729enc ptime=30", "g729dec"),
     red("G.729, RED", "g729enc ptime=30 ! rtpg729pay", "rtpg729depay ! g729dec", 65),
     vocoder("G.723.1 6.3k", "g7231enc bitrate=6300", "g7231dec"),

@@ -81,6 +81,22 @@ MEASURES: tuple[tuple[str, str, Callable[[Score], str]], ...] = (
 )
 
 
+YOUR_OWN = """\
+## Measuring your own
+
+    tools/quality-report --speech recordings/ --loss office.txt random-10 bursty-20x4 --only shadow Opus
+
+| Option | Meaning |
+|---|---|
+| `--speech` | Files or folders, in any format, rate and channel count that GStreamer decodes. They are mixed to 8 kHz mono and cut into clips of at most 12 s. The default is Asterisk's prompts, on which the plugin's tables were trained, so it flatters the plugin |
+| `--loss` | Traces in any form that `losssim` reads, folders of them, or models: `bursty-20x4` loses 20 % in bursts of 4 on average. Clip k meets the losses from packet 480 k on. A second path meets the trace `NAME-b` beside `NAME`, or else a later part of the same one |
+| `--only` | Runs the systems whose name holds one of these texts |
+| `--add` | Also runs your pipeline, as in `'mine=mdcsplit ptime=40 ! {path} ! mdcmerge name=receiver'`. The name `receiver` lets it count the frames that were recovered |
+| `--output` | The folder for this page, its charts and `quality.csv` |
+
+It installs what is missing. Results are kept in `~/.cache/gst-plugin-mdc`, so a second run does only what has changed."""  # noqa: E501
+
+
 def page(results: Results, command: str, charts: dict[str, str], skipped: Sequence[str]) -> str:
     seconds = sum(clip.length for clip in results.clips) / RATE
     losses = ([loss.name, f"{100 * loss.share:.1f}", f"{loss.mean_burst:.2f}"] for loss in results.losses[1:])
@@ -118,6 +134,7 @@ def page(results: Results, command: str, charts: dict[str, str], skipped: Sequen
         "## Systems",
         "`{path}` stands for the network. The plain vocoders, Appendix I and silence are this plugin's elements.",
         table(["System", "Pipeline"], ([system.name, f"`{system.fragment}`"] for system in results.systems)),
+        YOUR_OWN,
     ]
     return "\n\n".join(parts) + "\n"
 
