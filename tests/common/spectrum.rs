@@ -1,28 +1,31 @@
 //! A measure for coders that keep the spectrum of speech but not its waveform.
 
-use realfft::RealFftPlanner;
+use std::f32::consts::TAU;
 
 const WINDOW: usize = 256;
 /// Bins in a band of 250 Hz.
 const BAND: usize = 8;
 
 /// The level in dB of each band from 250 to 3500 Hz, every 16 ms.
+///
+/// A plain DFT, because an FFT crate would be compiled anew into each test program.
 fn spectrogram(samples: &[i16]) -> Vec<f32> {
-    let fft = RealFftPlanner::<f32>::new().plan_fft_forward(WINDOW);
-    let hann = |n: usize| {
-        (std::f32::consts::PI * n as f32 / WINDOW as f32)
-            .sin()
-            .powi(2)
-    };
+    let circle: [_; WINDOW] = std::array::from_fn(|n| (TAU * n as f32 / WINDOW as f32).sin_cos());
     let mut levels = Vec::new();
     for block in samples.windows(WINDOW).step_by(WINDOW / 2) {
-        let mut windowed: Vec<_> = (0..WINDOW).map(|n| f32::from(block[n]) * hann(n)).collect();
-        let mut bins = fft.make_output_vec();
-        fft.process(&mut windowed, &mut bins).unwrap();
-        levels.extend(bins[BAND..14 * BAND].chunks(BAND).map(|band| {
-            let power: f32 = band.iter().map(|bin| bin.norm_sqr()).sum();
-            10.0 * (power + 1.0).log10()
-        }));
+        let windowed: [_; WINDOW] =
+            std::array::from_fn(|n| f32::from(block[n]) * (1.0 - circle[n].1) / 2.0);
+        let power = |bin: usize| {
+            let (mut real, mut imaginary) = (0.0, 0.0);
+            for (n, sample) in windowed.iter().enumerate() {
+                let (sine, cosine) = circle[n * bin % WINDOW];
+                real += sample * cosine;
+                imaginary += sample * sine;
+            }
+            real * real + imaginary * imaginary
+        };
+        let band = |band: usize| (band * BAND..(band + 1) * BAND).map(power).sum::<f32>();
+        levels.extend((1..14).map(|index| 10.0 * (band(index) + 1.0).log10()));
     }
     levels
 }
