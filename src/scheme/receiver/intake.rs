@@ -138,7 +138,12 @@ impl Receiver {
         {
             self.skips.push_back(end..from);
         }
-        self.start = Some(self.start.map_or(from, |start| start.min(from)));
+        if self
+            .end
+            .is_none_or(|end| self.format.span(end - from) <= MAX_GAP)
+        {
+            self.start = Some(self.start.map_or(from, |start| start.min(from)));
+        }
         self.end = self.end.max(Some(to));
         self.paths[path].progress = self.paths[path].progress.max(Some(to));
     }

@@ -207,7 +207,7 @@ impl Receiver {
         frame + self.depth + FrameIndex::from(self.options.concealment == Concealment::Interpolate)
     }
 
-    /// The slot at which the clock alone stops making the receiver conceal.
+    /// The slot from which nothing is concealed unless a packet or a gap tells of it.
     fn give_up(&self) -> Option<FrameIndex> {
         Some(self.end.or(self.first_frame())? + self.format.frames_in(MAX_GAP))
     }
@@ -229,7 +229,12 @@ impl Receiver {
     /// Where playing begins: a packet may bring frames from before the first that was seen.
     fn first_frame(&self) -> Option<FrameIndex> {
         let origin = self.timeline.as_ref()?.origin();
-        let audible = |entry: &&Entry| origin + self.format.span(entry.frame + entry.frames()) > 0;
+        let audible = |entry: &&Entry| {
+            let near = self
+                .start
+                .is_none_or(|start| self.format.span(start - entry.frame) <= MAX_GAP);
+            near && origin + self.format.span(entry.frame + entry.frames()) > 0
+        };
         let stored = self
             .store
             .waiting()
@@ -257,7 +262,8 @@ impl Receiver {
             .skips
             .front()
             .filter(|skip| skip.start <= next)
-            .map(|skip| skip.end);
+            .map(|skip| skip.end)
+            .or(stored.filter(|_| Some(next) >= self.give_up()));
         let over = self.closed && stored.is_none() && self.end.is_none_or(|end| end <= next);
         if (over || skip.is_some()) && self.is_due(next) && self.player.is_running() {
             self.player.finish();

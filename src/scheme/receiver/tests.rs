@@ -388,3 +388,35 @@ fn a_packet_after_its_frame_is_counted_and_never_played() {
         (1, 1)
     );
 }
+
+#[test]
+fn no_order_of_far_apart_beginnings_makes_more_than_a_minute_of_concealment() {
+    let datagrams = send(SchemeId::Interleave, 1, 0, &codes(1));
+    let arrive = |receiver: &mut Receiver, kind: usize, time: Nanos| {
+        let stamp = Stamp {
+            time: Some(time),
+            after_end: kind == 2,
+            arrival: None,
+        };
+        match kind {
+            0 => receiver.gap(PathId(0), stamp, None),
+            _ => receiver.push(PathId(0), stamp, &datagrams[0].bytes),
+        }
+    };
+    let hour = 1400 * 128 * FRAME;
+    for kinds in 0..9 {
+        for times in [[0, hour], [hour, 0]] {
+            let mut receiver =
+                Receiver::new(format(SchemeId::Interleave), 1, DecoderOptions::default());
+            arrive(&mut receiver, kinds / 3, times[0]);
+            arrive(&mut receiver, kinds % 3, times[1]);
+            receiver.close();
+            while receiver.pull(Wait::default()).is_some() {
+                assert!(
+                    receiver.monitor.counts.frames_concealed <= 3004,
+                    "{kinds} {times:?}"
+                );
+            }
+        }
+    }
+}
