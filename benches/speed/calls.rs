@@ -133,6 +133,12 @@ impl Load {
 /// This process's resident anonymous memory, without the stacks of its threads.
 fn memory_kib() -> Result<i64, String> {
     const MAPS: &str = "/proc/self/smaps";
+    // Otherwise the first calls would seem small, as they fill what start-up has freed.
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call has no preconditions.
+    unsafe {
+        libc::malloc_trim(0);
+    }
     let maps = std::fs::read_to_string(MAPS).map_err(|error| format!("{MAPS}: {error}"))?;
     // A stack is the mapping that follows a small inaccessible one, its guard.
     let (mut total, mut is_stack, mut is_closed, mut is_guard) = (0, false, false, false);
