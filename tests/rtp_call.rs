@@ -557,3 +557,41 @@ fn junk_and_floods_of_new_ssrcs_leave_the_call_exact_and_the_bin_its_size() {
         1
     );
 }
+
+#[test]
+fn the_sender_ends_although_decodebin_is_slow_to_finish_prerolling() {
+    let (input, to) = (common::scratch("short.wav"), common::net::socket());
+    let writer = format!(
+        "wavenc ! tee name=t ! queue ! filesink location=\"{}\" t. ! queue",
+        input.display()
+    );
+    drop(common::Run::audio(&common::speech::speech(4000), &writer));
+    let pipeline = common::launch(&format!(
+        "filesrc location=\"{}\" ! decodebin ! mdcrtpsink paths={}",
+        input.display(),
+        to.local_addr().unwrap()
+    ));
+    // Holds the thread that announces PAUSED until the pipeline is playing.
+    let (paused, wait_for_paused) = std::sync::mpsc::channel();
+    let (playing, wait_for_playing) = std::sync::mpsc::channel();
+    let wait_for_playing = std::sync::Mutex::new(wait_for_playing);
+    let patience = std::time::Duration::from_secs(10);
+    pipeline.bus().unwrap().set_sync_handler(move |_, message| {
+        if let gst::MessageView::StateChanged(change) = message.view()
+            && message
+                .src()
+                .is_some_and(|source| source.is::<gst::Pipeline>())
+            && (change.old(), change.current()) == (gst::State::Ready, gst::State::Paused)
+        {
+            paused.send(()).unwrap();
+            let _ = wait_for_playing.lock().unwrap().recv_timeout(patience);
+        }
+        gst::BusSyncReply::Pass
+    });
+    pipeline.set_state(gst::State::Paused).unwrap();
+    wait_for_paused.recv().unwrap();
+    pipeline.set_state(gst::State::Playing).unwrap();
+    playing.send(()).unwrap();
+    common::play(&pipeline).unwrap();
+    pipeline.set_state(gst::State::Null).unwrap();
+}

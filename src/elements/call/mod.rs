@@ -153,3 +153,19 @@ pub fn replace_stats(bin: &gst::Bin, core: &gst::Element, message: gst::Message)
         .src(bin)
         .build()
 }
+
+/// Has the bins around a sink that does not preroll say once more that they are playing.
+///
+/// `GstBin` passes EOS on only if its last state message was PLAYING, and notes that after posting it.
+/// When `decodebin` completes the change to PAUSED in its own thread, that note can come after the
+/// application's change to PLAYING, and the stream would never end. A sink that prerolls prevents it.
+pub fn confirm_playing(sink: &gst::Element) {
+    let (playing, none) = (gst::State::Playing, gst::State::VoidPending);
+    let parent = |element: &gst::Element| element.parent().and_downcast::<gst::Element>();
+    for bin in std::iter::successors(parent(sink), parent) {
+        if (bin.current_state(), bin.pending_state()) == (playing, none) {
+            let message = gst::message::StateChanged::builder(playing, playing, none);
+            let _ = bin.post_message(message.src(&bin).build());
+        }
+    }
+}

@@ -235,6 +235,13 @@ impl ElementImpl for MdcRtpSink {
         &*TEMPLATES
     }
 
+    fn post_message(&self, message: gst::Message) -> bool {
+        if message.type_() == gst::MessageType::Eos {
+            call::confirm_playing(self.obj().upcast_ref());
+        }
+        self.parent_post_message(message)
+    }
+
     fn change_state(
         &self,
         transition: gst::StateChange,
