@@ -79,12 +79,14 @@ fn resident_kib() -> u64 {
 #[test]
 fn ten_hours_of_one_call_leave_memory_flat() {
     isolated("ten_hours_of_one_call_leave_memory_flat", || {
+        // The cheapest scheme that adapts. The others take minutes.
+        let scheme = std::env::var("MDC_SOAK_SCHEME").unwrap_or("interleave".into());
         // A minute of speech in each ten, since the silence between costs less time to test.
         let minute = gst::Buffer::from_slice(speech::to_bytes(&speech::speech(60 * 8000)));
         let quiet = gst::Buffer::from_slice(vec![0; minute.size()]);
-        let mut harness = gst_check::Harness::new_parse(
-            "mdcsplit adaptive=true ! rtpmdcpay ! losssim loss=0.02 burst=2 duplicate=0.01 ! rtpmdcdepay ! mdcmerge name=m",
-        );
+        let mut harness = gst_check::Harness::new_parse(&format!(
+            "mdcsplit scheme={scheme} adaptive=true ! rtpmdcpay ! losssim loss=0.02 burst=2 duplicate=0.01 ! rtpmdcdepay ! mdcmerge"
+        ));
         harness.set_live(false);
         harness.set_src_caps_str(S16);
         let (mut end, mut resident) = (ms(0), Vec::new());
