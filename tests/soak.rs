@@ -14,12 +14,13 @@ const CHILD: &str = "MDC_SOAK_CHILD";
 fn isolated(name: &str, test: fn()) {
     if std::env::var_os(CHILD).is_none() {
         let mut child = Command::new(std::env::current_exe().unwrap());
-        // One heap, since an arena for each thread would make the resident size depend on scheduling.
+        // GLib's caches, and those that malloc has for each pooled thread, would keep what is freed.
         child
             .args([name, "--exact", "--nocapture"])
             .env(CHILD, "1")
             .env("GST_TRACERS", "leaks")
-            .env("MALLOC_ARENA_MAX", "1");
+            .env("G_SLICE", "always-malloc")
+            .env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0");
         let output = child.output().unwrap();
         let text = String::from_utf8_lossy(&output.stderr);
         assert!(
@@ -67,13 +68,11 @@ fn is_template_caps(object: &gst::glib::SendValue) -> bool {
         .is_ok_and(|caps| templates.any(|template| template.caps() == caps))
 }
 
-fn resident_kib() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmRSS:"))
-        .unwrap();
-    line.trim().trim_end_matches(" kB").parse().unwrap()
+/// What is allocated and not freed. The resident size would also show the heap's fragmentation.
+fn heap_kib() -> u64 {
+    // SAFETY: it takes no arguments, and locks the heap itself.
+    let info = unsafe { libc::mallinfo2() };
+    (info.uordblks + info.hblkhd) as u64 / 1024
 }
 
 #[test]
@@ -89,7 +88,7 @@ fn ten_hours_of_one_call_leave_memory_flat() {
         ));
         harness.set_live(false);
         harness.set_src_caps_str(S16);
-        let (mut end, mut resident) = (ms(0), Vec::new());
+        let (mut end, mut heap) = (ms(0), Vec::new());
         for index in 0..600 {
             let mut buffer = if index % 10 == 0 {
                 minute.copy()
@@ -108,12 +107,12 @@ fn ten_hours_of_one_call_leave_memory_flat() {
                 .is_some()
             {}
             if index % 60 == 59 {
-                resident.push(resident_kib());
+                heap.push(heap_kib());
             }
         }
-        eprintln!("resident KiB after each hour: {resident:?}");
+        eprintln!("heap KiB after each hour: {heap:?}");
         assert!(end > ms(36_000_000 - 1000));
-        assert!(resident[9] < resident[0] + 512);
+        assert!(heap[9] < heap[0] + 512);
     });
 }
 
@@ -136,7 +135,7 @@ fn two_hundred_calls_start_and_stop_without_growth() {
                  s. ! rtpmdcpay ! losssim loss=0.2 ! rtpmdcdepay ! m.  s. ! queue ! m.  mdcmerge name=m ! fakesink"
             ))
         };
-        let mut resident = Vec::new();
+        let mut heap = Vec::new();
         for round in 0..6 {
             let calls: Vec<_> = (0..200).map(call).collect();
             calls
@@ -150,10 +149,10 @@ fn two_hundred_calls_start_and_stop_without_growth() {
                 call.set_state(gst::State::Null).unwrap();
             }
             drop(calls);
-            resident.push(resident_kib());
+            heap.push(heap_kib());
         }
-        eprintln!("resident KiB after each round: {resident:?}");
-        assert!(resident[5] < resident[..3].iter().max().unwrap() + 4096);
+        eprintln!("heap KiB after each round: {heap:?}");
+        assert!(heap[5] < heap[..3].iter().max().unwrap() + 768);
     });
 }
 
@@ -184,11 +183,11 @@ fn two_hundred_calls_between_the_bins_leave_nothing_behind() {
                 }
                 drop((calls, caller));
                 lasting.forget();
-                usage.push((count("/proc/self/fd"), resident_kib()));
+                usage.push((count("/proc/self/fd"), heap_kib()));
             }
-            eprintln!("open files and resident KiB after each round: {usage:?}");
+            eprintln!("open files and heap KiB after each round: {usage:?}");
             assert_eq!(usage[19].0, usage[1].0);
-            assert!(usage[19].1 < usage[9].1 + 4096);
+            assert!(usage[19].1 < usage[9].1 + 256);
         },
     );
 }
@@ -199,7 +198,7 @@ fn a_flood_of_new_ssrcs_leaves_memory_flat() {
         for key in [String::new(), format!("srtp-key={:060}", 1)] {
             let (receiver, socket) = (net::Live::receiver(1, &key), net::socket());
             socket.connect(receiver.addresses()[0]).unwrap();
-            let mut resident = Vec::new();
+            let mut heap = Vec::new();
             // In batches that the socket's buffer holds.
             for batch in 1..=100u32 {
                 for ssrc in 50 * batch..50 * (batch + 1) {
@@ -212,13 +211,10 @@ fn a_flood_of_new_ssrcs_leaves_memory_flat() {
                         .unwrap();
                 }
                 receiver.wait(|| receiver.stat("packets-ignored") == u64::from(50 * batch));
-                resident.push(resident_kib());
+                heap.push(heap_kib());
             }
-            eprintln!(
-                "resident KiB during the flood: {} to {}",
-                resident[9], resident[99]
-            );
-            assert!(resident[99] < resident[9] + 512);
+            eprintln!("heap KiB during the flood: {} to {}", heap[9], heap[99]);
+            assert!(heap[99] < heap[9] + 512);
         }
     });
 }
