@@ -292,6 +292,7 @@ impl Receiver {
         self.player.seek(frame);
         self.store.retire(frame, false);
         self.next = Some(frame);
+        self.end.get_or_insert(frame);
     }
 
     fn play_set(&mut self, frame: FrameIndex) -> Option<()> {
