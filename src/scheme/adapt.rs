@@ -13,6 +13,18 @@ pub struct Plan {
     pub spread: usize,
 }
 
+impl Plan {
+    /// The same plan in another mode if that is allowed, and else this one.
+    pub fn switch_to(self, mode: Mode, allowed: &[Self]) -> Self {
+        let wanted = Self { mode, ..self };
+        if allowed.contains(&wanted) {
+            wanted
+        } else {
+            self
+        }
+    }
+}
+
 /// What the receiver saw in the last second.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub struct Report {

@@ -3,6 +3,7 @@
 use crate::codec::NARROWBAND_RATE;
 use crate::codec::g711::Law;
 use crate::conceal::timeline::{Counters, Output, Piece};
+use crate::elements::caps;
 use crate::scheme::format::WIDE_RATES;
 use gst_audio::{AUDIO_FORMAT_S16, AudioCapsBuilder};
 
@@ -32,12 +33,7 @@ pub fn sink_template() -> gst::Caps {
 pub fn sink_caps(mut linear: gst::Caps) -> gst::Caps {
     let narrowband = self::linear().rate(NARROWBAND_RATE as i32).build();
     if linear.can_intersect(&narrowband) {
-        for name in ["audio/x-mulaw", "audio/x-alaw"] {
-            let companded = gst::Caps::builder(name)
-                .field("rate", NARROWBAND_RATE as i32)
-                .field("channels", 1);
-            linear.merge(companded.build());
-        }
+        linear.merge(caps::g711(&[Law::Mu, Law::A]));
     }
     linear
 }
@@ -45,11 +41,7 @@ pub fn sink_caps(mut linear: gst::Caps) -> gst::Caps {
 impl Input {
     pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
         let structure = caps.structure(0)?;
-        let law = match structure.name().as_str() {
-            "audio/x-mulaw" => Some(Law::Mu),
-            "audio/x-alaw" => Some(Law::A),
-            _ => None,
-        };
+        let law = caps::law(structure);
         let rate = structure.get::<i32>("rate").ok()?.try_into().ok()?;
         WIDE_RATES.contains(&rate).then_some(Self { law, rate })
     }

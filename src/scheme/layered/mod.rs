@@ -97,12 +97,7 @@ impl Scheme for StretchedScheme {
         } else {
             current.mode
         };
-        let wanted = Plan { mode, ..current };
-        if allowed.contains(&wanted) {
-            wanted
-        } else {
-            current
-        }
+        current.switch_to(mode, allowed)
     }
 }
 

@@ -88,12 +88,7 @@ impl Scheme for LspScheme {
         } else {
             current.mode
         };
-        let wanted = Plan { mode, ..current };
-        if allowed.contains(&wanted) {
-            wanted
-        } else {
-            current
-        }
+        current.switch_to(mode, allowed)
     }
 }
 
