@@ -1,72 +1,12 @@
 //! Long calls and many calls leave memory flat and leak nothing.
-//!
-//! Each test runs itself again in a process of its own, under GStreamer's leaks tracer.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod leaks;
 
 use common::*;
 use gst::prelude::*;
-use std::process::Command;
-
-const CHILD: &str = "MDC_SOAK_CHILD";
-
-/// Runs `test` alone in a new process, and fails if a GStreamer object outlives it.
-fn isolated(name: &str, test: fn()) {
-    if std::env::var_os(CHILD).is_none() {
-        let mut child = Command::new(std::env::current_exe().unwrap());
-        // GLib's caches, and those that malloc has for each pooled thread, would keep what is freed.
-        child
-            .args([name, "--exact", "--nocapture"])
-            .env(CHILD, "1")
-            .env("GST_TRACERS", "leaks")
-            .env("G_SLICE", "always-malloc")
-            .env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0");
-        let output = child.output().unwrap();
-        let text = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.success() && text.contains("live objects"),
-            "{text}"
-        );
-        return eprint!("{text}");
-    }
-    init();
-    test();
-    let tracer = gst::active_tracers()
-        .into_iter()
-        .next()
-        .expect("GStreamer has no leaks tracer");
-    let info = tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]);
-    let list = info.get::<gst::List>("live-objects-list").unwrap();
-    let objects = list.iter().map(|entry| {
-        entry
-            .get::<gst::Structure>()
-            .unwrap()
-            .value("object")
-            .unwrap()
-            .clone()
-    });
-    // The plugin and its factories belong to the registry, and the caps of pad templates to classes.
-    let lasts = |object: &gst::glib::SendValue| {
-        object.is::<gst::Plugin>() || object.is::<gst::PluginFeature>() || is_template_caps(object)
-    };
-    let leaked: Vec<_> = objects.filter(|object| !lasts(object)).collect();
-    eprintln!("live objects: {}", leaked.len());
-    assert!(leaked.is_empty(), "{leaked:?}");
-    std::mem::forget(info);
-}
-
-fn is_template_caps(object: &gst::glib::SendValue) -> bool {
-    let factories = gst::Registry::get().features_by_plugin("mdc").into_iter();
-    let mut templates = factories.flat_map(|feature| {
-        feature
-            .downcast::<gst::ElementFactory>()
-            .unwrap()
-            .static_pad_templates()
-    });
-    object
-        .get::<gst::Caps>()
-        .is_ok_and(|caps| templates.any(|template| template.caps() == caps))
-}
+use leaks::isolated;
 
 /// What is allocated and not freed. The resident size would also show the heap's fragmentation.
 fn heap_kib() -> u64 {
@@ -77,7 +17,7 @@ fn heap_kib() -> u64 {
 
 #[test]
 fn ten_hours_of_one_call_leave_memory_flat() {
-    isolated("ten_hours_of_one_call_leave_memory_flat", || {
+    isolated(|| {
         // The cheapest scheme that adapts. The others take minutes.
         let scheme = std::env::var("MDC_SOAK_SCHEME").unwrap_or("interleave".into());
         // A minute of speech in each ten, since the silence between costs less time to test.
@@ -118,7 +58,7 @@ fn ten_hours_of_one_call_leave_memory_flat() {
 
 #[test]
 fn two_hundred_calls_start_and_stop_without_growth() {
-    isolated("two_hundred_calls_start_and_stop_without_growth", || {
+    isolated(|| {
         let schemes = [
             "shadow",
             "spd",
@@ -158,43 +98,40 @@ fn two_hundred_calls_start_and_stop_without_growth() {
 
 #[test]
 fn two_hundred_calls_between_the_bins_leave_nothing_behind() {
-    isolated(
-        "two_hundred_calls_between_the_bins_leave_nothing_behind",
-        || {
-            let count = |folder: &str| std::fs::read_dir(folder).unwrap().count();
-            // One receiver that outlives its callers, and one for each call.
-            let lasting = net::Live::receiver(1, "stats-interval=0");
-            let mut usage = Vec::new();
-            for _ in 0..20 {
-                let call = |index: usize| {
-                    let key = if index == 0 {
-                        format!("srtp-key={:060}", 1)
-                    } else {
-                        String::new()
-                    };
-                    let receiver = net::Live::receiver(1 + index % 2, &key);
-                    (net::Live::sender(&receiver.addresses(), &key), receiver)
+    isolated(|| {
+        let count = |folder: &str| std::fs::read_dir(folder).unwrap().count();
+        // One receiver that outlives its callers, and one for each call.
+        let lasting = net::Live::receiver(1, "stats-interval=0");
+        let mut usage = Vec::new();
+        for _ in 0..20 {
+            let call = |index: usize| {
+                let key = if index == 0 {
+                    format!("srtp-key={:060}", 1)
+                } else {
+                    String::new()
                 };
-                let calls: Vec<_> = (0..10).map(call).collect();
-                let caller = net::Live::sender(&lasting.addresses(), "");
-                lasting.wait_for_more("frames-complete", 5);
-                for (_, receiver) in &calls {
-                    receiver.wait(|| !receiver.bytes().is_empty());
-                }
-                drop((calls, caller));
-                lasting.forget();
-                usage.push((count("/proc/self/fd"), heap_kib()));
+                let receiver = net::Live::receiver(1 + index % 2, &key);
+                (net::Live::sender(&receiver.addresses(), &key), receiver)
+            };
+            let calls: Vec<_> = (0..10).map(call).collect();
+            let caller = net::Live::sender(&lasting.addresses(), "");
+            lasting.wait_for_more("frames-complete", 5);
+            for (_, receiver) in &calls {
+                receiver.wait(|| !receiver.bytes().is_empty());
             }
-            eprintln!("open files and heap KiB after each round: {usage:?}");
-            assert_eq!(usage[19].0, usage[1].0);
-            assert!(usage[19].1 < usage[9].1 + 256);
-        },
-    );
+            drop((calls, caller));
+            lasting.forget();
+            usage.push((count("/proc/self/fd"), heap_kib()));
+        }
+        eprintln!("open files and heap KiB after each round: {usage:?}");
+        assert_eq!(usage[19].0, usage[1].0);
+        assert!(usage[19].1 < usage[9].1 + 256);
+    });
 }
 
 #[test]
 fn a_flood_of_new_ssrcs_leaves_memory_flat() {
-    isolated("a_flood_of_new_ssrcs_leaves_memory_flat", || {
+    isolated(|| {
         for key in [String::new(), format!("srtp-key={:060}", 1)] {
             let (receiver, socket) = (net::Live::receiver(1, &key), net::socket());
             socket.connect(receiver.addresses()[0]).unwrap();
