@@ -8,6 +8,7 @@ mod lifecycle;
 mod live;
 mod paths;
 mod payload;
+mod recordings;
 mod silence;
 mod timing;
 
