@@ -2,18 +2,8 @@
 
 mod common;
 
-use common::net::{Live, free_address, mulaw};
+use common::net::{Live, free_port_pair, mulaw};
 use gst::prelude::*;
-use std::net::UdpSocket;
-
-/// RTP takes an even port, and RTCP the next.
-fn free_pair() -> u16 {
-    let is_free =
-        |port: &u16| port.is_multiple_of(2) && UdpSocket::bind(("127.0.0.1", port + 1)).is_ok();
-    std::iter::repeat_with(|| free_address().port())
-        .find(is_free)
-        .unwrap()
-}
 
 #[test]
 fn sdp_is_all_that_a_receiver_needs() {
@@ -28,7 +18,7 @@ fn sdp_is_all_that_a_receiver_needs() {
             "codec=PCMU; scheme=spd; frame-size=80; unknown=1",
         ),
     ] {
-        let (port, file) = (free_pair(), common::scratch("call.sdp"));
+        let (port, file) = (free_port_pair(), common::scratch("call.sdp"));
         let sdp = format!(
             "v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n\
              m=audio {port} RTP/AVP 111\r\na=rtpmap:111 x-mdc/8000\r\na=fmtp:111 {parameters}\r\n"

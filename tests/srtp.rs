@@ -18,6 +18,15 @@ fn decrypting() -> String {
     )
 }
 
+fn give_key(srtpdec: &gst::Element) {
+    let caps = format!(
+        "application/x-srtp,srtp-key=(buffer){KEY},srtp-cipher=aes-128-icm,srtp-auth=hmac-sha1-80,\
+         srtcp-cipher=aes-128-icm,srtcp-auth=hmac-sha1-80"
+    );
+    let key = move |_: &_| Some(caps.parse::<gst::Caps>().unwrap().to_value());
+    srtpdec.connect("request-key", false, key);
+}
+
 #[test]
 fn the_bins_hide_audio_format_and_reports_and_drop_what_was_tampered_with() {
     let audio = mulaw(100);
@@ -116,18 +125,55 @@ fn stock_srtpdec_takes_the_stream_of_the_separate_elements_and_of_the_bin() {
     ];
     for sender in senders {
         let receiver = Live::prepared(&decrypting(), |pipeline| {
-            let caps = format!(
-                "application/x-srtp,srtp-key=(buffer){KEY},srtp-cipher=aes-128-icm,srtp-auth=hmac-sha1-80,\
-                 srtcp-cipher=aes-128-icm,srtcp-auth=hmac-sha1-80"
-            );
-            let key = move |_: &_| Some(caps.parse::<gst::Caps>().unwrap().to_value());
-            pipeline
-                .by_name("decrypt")
-                .unwrap()
-                .connect("request-key", false, key);
+            give_key(&pipeline.by_name("decrypt").unwrap());
         });
         let _sender = Live::sending(&audio, &sender(receiver.element("udp").property("port")));
         receiver.wait(|| receiver.bytes().len() >= audio.len());
         assert!(receiver.bytes()[..audio.len()] == audio);
     }
+}
+
+#[test]
+fn rtpbin_takes_srtpenc_and_srtpdec_by_its_signals() {
+    let audio = mulaw(25);
+    let description = format!(
+        "appsrc name=in format=time max-bytes=0 caps={} ! mdcsplit ! rtpmdcpay name=pay  rtpbin name=near \
+         identity name=wire sync=true  rtpbin name=far latency=200 \
+         rtpmdcdepay name=depay ! mdcmerge latency={AMPLE} ! audio/x-mulaw ! fakesink name=out async=false",
+        common::MULAW
+    );
+    // The signals are emitted when the pads are requested, so the links come after the handlers.
+    let call = Live::prepared(&description, |pipeline| {
+        let [pay, near, wire, far, depay] =
+            ["pay", "near", "wire", "far", "depay"].map(|name| pipeline.by_name(name).unwrap());
+        let encoder = gst::parse::launch(&format!("srtpenc key={KEY}")).unwrap();
+        encoder.request_pad_simple("rtp_sink_0").unwrap();
+        let decoder = gst::parse::launch("srtpdec").unwrap();
+        give_key(&decoder);
+        near.connect("request-rtp-encoder", false, move |_| {
+            Some(encoder.to_value())
+        });
+        far.connect("request-rtp-decoder", false, move |_| {
+            Some(decoder.to_value())
+        });
+        far.connect_pad_added(move |_, pad| {
+            if pad.name().starts_with("recv_rtp_src") {
+                pad.link(&depay.static_pad("sink").unwrap()).unwrap();
+            }
+        });
+        pay.link_pads(None, &near, Some("send_rtp_sink_0")).unwrap();
+        near.link_pads(Some("send_rtp_src_0"), &wire, None).unwrap();
+        wire.link_pads(None, &far, Some("recv_rtp_sink_0")).unwrap();
+    });
+    call.feed(&audio);
+    call.wait(|| call.bytes().len() >= audio.len());
+    assert!(call.bytes()[..audio.len()] == audio);
+    let wire = call.element("wire").static_pad("src").unwrap();
+    assert!(
+        wire.current_caps()
+            .unwrap()
+            .structure(0)
+            .unwrap()
+            .has_name("application/x-srtp")
+    );
 }

@@ -1,10 +1,9 @@
 //! An `ffmpeg` process as the peer of a codec.
 
+use super::net::{free_port_pair, say};
 use super::speech::from_bytes;
 use super::{launch, play, scratch};
 use gst::prelude::*;
-use std::io::Write;
-use std::net::UdpSocket;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -15,7 +14,7 @@ pub const RAW: &str = "-f s16le -ar 8000 -ac 1";
 pub fn is_installed() -> bool {
     let found = Command::new("ffmpeg").arg("-version").output().is_ok();
     if !found {
-        let _ = writeln!(std::io::stderr(), "skipped: ffmpeg is not installed");
+        say("skipped: ffmpeg is not installed");
     }
     found
 }
@@ -46,16 +45,6 @@ pub fn convert(bytes: &[u8], from: &str, to: &str) -> Vec<u8> {
         String::from_utf8_lossy(&output.stderr)
     );
     output.stdout
-}
-
-/// A free even port of the loopback interface, whose next is free too, for RTCP.
-fn free_port_pair() -> u16 {
-    let attempt = |_| {
-        let rtp = UdpSocket::bind("127.0.0.1:0").ok()?;
-        let port = rtp.local_addr().ok()?.port();
-        (port % 2 == 0 && UdpSocket::bind(("127.0.0.1", port + 1)).is_ok()).then_some(port)
-    };
-    (0..100).find_map(attempt).expect("two free ports")
 }
 
 /// Sends `samples` in real time through `sender`, which makes RTP of a static payload type, and

@@ -31,6 +31,14 @@ pub fn free_address() -> SocketAddr {
     socket().local_addr().unwrap()
 }
 
+/// An even port for RTP, whose next is free for RTCP.
+pub fn free_port_pair() -> u16 {
+    let is_free =
+        |port: &u16| port.is_multiple_of(2) && UdpSocket::bind(("127.0.0.1", port + 1)).is_ok();
+    let mut ports = (0..100).map(|_| free_address().port());
+    ports.find(is_free).expect("two ports are free")
+}
+
 /// That many frames of µ-law speech.
 pub fn mulaw(frames: usize) -> Vec<u8> {
     Run::audio(&speech(frames * FRAME), "mulawenc").bytes()
@@ -88,12 +96,17 @@ impl Live {
         let live = Self::new(&format!(
             "appsrc name=in format=time max-bytes=0 caps={caps} ! {fragment}"
         ));
-        let source: gst_app::AppSrc = live.element("in").downcast().unwrap();
+        live.feed(audio);
+        live
+    }
+
+    /// Gives G.711 to the `appsrc` named `in`, and ends its stream.
+    pub fn feed(&self, audio: &[u8]) {
+        let source: gst_app::AppSrc = self.element("in").downcast().unwrap();
         for buffer in timed(audio, FRAME, 8000) {
             source.push_buffer(buffer).unwrap();
         }
         source.end_of_stream().unwrap();
-        live
     }
 
     /// An `mdcrtpsink` that sends a tone until it is dropped.
