@@ -18,6 +18,8 @@ mod fuzzing;
 mod loss;
 mod scheme;
 #[cfg(test)]
+mod seeded;
+#[cfg(test)]
 #[path = "../tests/common/speech.rs"]
 mod speech;
 

@@ -3,7 +3,7 @@
 use crate::job::Job;
 use crate::peers::{bcg729, ffmpeg};
 use gstmdc::internals::codec::{FrameDecoder, FrameEncoder, fs1016, g729, g7231, melp};
-use gstmdc::internals::conceal::vciit::{MAX_FRAME_BYTES, Vciit};
+use gstmdc::internals::conceal::vciit::Vciit;
 use std::hint::black_box;
 
 /// Codes a frame and appends its bytes.
@@ -114,7 +114,7 @@ impl Bench {
 
 /// What `vciitconceal` adds to decoding when a frame in ten is lost.
 fn vciit() -> Decode {
-    let (mut vciit, mut rebuilt) = (Vciit::default(), Vec::with_capacity(MAX_FRAME_BYTES));
+    let (mut vciit, mut rebuilt) = (Vciit::default(), Vec::with_capacity(g7231::MAX_FRAME_BYTES));
     let mut is_lost = (0..10).cycle().map(|place| place == 9);
     Box::new(move |frame| {
         if is_lost.next() == Some(true) {

@@ -11,6 +11,9 @@ pub mod two_sided;
 pub mod vciit;
 pub mod waveform;
 
+/// The longest gap that is concealed. A longer one is a discontinuity.
+pub const MAX_GAP_MS: i64 = 60_000;
+
 /// What to play for a frame of which nothing arrived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Concealment {

@@ -3,12 +3,10 @@
 //! Times are in nanoseconds. Places are in samples from the end of what has been played, so that
 //! the output follows the input's clock however that drifts.
 
-use super::Concealment;
 use super::waveform::{Concealer, FarSide};
+use super::{Concealment, MAX_GAP_MS};
 
 const SECOND: i128 = 1_000_000_000;
-/// A longer hole, or a longer step back, starts a new stream.
-const MAX_HOLE_MS: i64 = 60_000;
 /// The packet length that is assumed until one has arrived.
 const USUAL_PACKET_MS: i64 = 20;
 /// The longest that a hole is kept open for the packet after it.
@@ -153,7 +151,7 @@ impl Timeline {
 
     /// Takes the news that audio was lost. Returns false if that is too much to conceal.
     pub fn lose(&mut self, start: u64, duration: u64, jump: Jump, out: &mut impl Output) -> bool {
-        if self.count(duration.into()) > self.milliseconds(MAX_HOLE_MS) {
+        if self.count(duration.into()) > self.milliseconds(MAX_GAP_MS) {
             self.finish(out);
             out.counters().discontinuities += 1;
             return false;
@@ -221,7 +219,7 @@ impl Timeline {
 
     /// The place of a time, which starts a new stream if it is too far off.
     fn locate(&mut self, time: u64, out: &mut impl Output) -> i64 {
-        if (self.place(time.into()) - self.lost).abs() > self.milliseconds(MAX_HOLE_MS) {
+        if (self.place(time.into()) - self.lost).abs() > self.milliseconds(MAX_GAP_MS) {
             self.finish(out);
             out.counters().discontinuities += 1;
         }

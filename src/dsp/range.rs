@@ -175,15 +175,11 @@ impl ReadWords<u32, Queue> for Source<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded::seeded;
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 4000,
-            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-            failure_persistence: None,
-            ..ProptestConfig::default()
-        })]
+        #![proptest_config(seeded(4000, 1))]
 
         #[test]
         fn a_message_reads_back_and_wastes_less_than_a_byte(

@@ -140,6 +140,11 @@ pub fn linear(rates: RangeInclusive<u32>) -> gst::Caps {
         .build()
 }
 
+/// Mono 16-bit samples at 8 kHz.
+pub fn narrowband() -> gst::Caps {
+    linear(NARROWBAND_RATE..=NARROWBAND_RATE)
+}
+
 fn law_name(law: Law) -> &'static str {
     match law {
         Law::Mu => "audio/x-mulaw",
@@ -169,6 +174,14 @@ pub fn law(fields: &gst::StructureRef) -> Option<Law> {
     [Law::Mu, Law::A]
         .into_iter()
         .find(|&law| fields.has_name(law_name(law)))
+}
+
+/// Answers with those of `caps` that the query's filter allows, in the filter's order.
+pub fn answer(query: &mut gst::query::Caps, mut caps: gst::Caps) {
+    if let Some(filter) = query.filter() {
+        caps = filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First);
+    }
+    query.set_result(&caps);
 }
 
 pub fn template(name: &str, direction: gst::PadDirection, caps: &gst::Caps) -> gst::PadTemplate {

@@ -14,6 +14,7 @@ mod mdcrtpsink;
 mod mdcrtpsrc;
 mod mdcsplit;
 mod melp;
+mod pcm;
 mod request;
 mod rtpmdcdepay;
 mod rtpmdcpay;
@@ -23,6 +24,9 @@ mod vciitconceal;
 mod vocoder;
 
 use gst::glib;
+use gst::prelude::*;
+
+type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 /// The author line of every element.
 const AUTHOR: &str = "The gst-plugin-mdc contributors";
@@ -32,6 +36,12 @@ const TYPE_CHECKED: &str = "GObject checks the type";
 
 fn debug_category(name: &str, description: &str) -> gst::DebugCategory {
     gst::DebugCategory::new(name, gst::DebugColorFlags::empty(), Some(description))
+}
+
+/// Has the pipeline ask again for the element's latency.
+fn post_latency(element: &impl IsA<gst::Element>) {
+    let element = element.as_ref();
+    let _ = element.post_message(gst::message::Latency::builder().src(element).build());
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {

@@ -6,9 +6,15 @@ use gst::prelude::*;
 
 pub const DEFAULT_INTERVAL: u32 = 1000;
 
+pub fn spec(blurb: &str) -> glib::ParamSpec {
+    let spec = glib::ParamSpecBoxed::builder::<gst::Structure>("stats");
+    spec.nick("Statistics").blurb(blurb).read_only().build()
+}
+
+/// With `stats-interval`, for an element that posts the message.
 pub fn specs(blurb: &str) -> [glib::ParamSpec; 2] {
     [
-        glib::ParamSpecBoxed::builder::<gst::Structure>("stats").nick("Statistics").blurb(blurb).read_only().build(),
+        spec(blurb),
         glib::ParamSpecUInt::builder("stats-interval")
             .nick("Statistics interval")
             .blurb("Milliseconds of audio between element messages that hold the statistics. One more follows the end of the stream (0 = none)")

@@ -36,3 +36,11 @@ pub struct Report {
     /// Share of frames of which nothing arrived.
     pub unrecovered: f32,
 }
+
+impl Report {
+    /// Share of packets that were lost straight after another: the chance of a loss, times the
+    /// chance that its burst goes on.
+    pub fn double_losses(&self) -> f32 {
+        self.loss * (1.0 - self.burst.max(1.0).recip())
+    }
+}

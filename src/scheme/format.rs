@@ -11,6 +11,11 @@ pub const PTIMES: RangeInclusive<u32> = 10..=120;
 /// The sample rates of `pcm` and `adpcm`.
 pub const WIDE_RATES: RangeInclusive<u32> = 8000..=48000;
 
+/// Samples in `ptime` milliseconds, where 0 is the usual 20.
+pub fn samples_in_ptime(rate: u32, ptime: u32) -> usize {
+    (rate * if ptime == 0 { 20 } else { ptime } / 1000) as usize
+}
+
 /// Settings that do not go together. The text says what would.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]

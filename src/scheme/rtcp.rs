@@ -189,6 +189,7 @@ impl Message<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded::seeded;
     use proptest::prelude::*;
 
     const HEAD: &[u8] =
@@ -238,12 +239,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 4000,
-            rng_seed: proptest::test_runner::RngSeed::Fixed(7),
-            failure_persistence: None,
-            ..ProptestConfig::default()
-        })]
+        #![proptest_config(seeded(4000, 7))]
 
         #[test]
         fn damaged_packets_give_no_report_out_of_range(which in 0..3usize, damage: [(usize, u8); 2]) {

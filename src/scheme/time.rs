@@ -14,8 +14,7 @@ pub const SECOND: Nanos = 1000 * MILLISECOND;
 /// The latest time that callers may pass, 36 years. Sums of a few such times do not overflow.
 pub const LATEST: Nanos = 1 << 60;
 
-/// The longest gap that is concealed. A longer one is a discontinuity.
-pub const MAX_GAP: Nanos = 60 * SECOND;
+pub const MAX_GAP: Nanos = crate::conceal::MAX_GAP_MS * MILLISECOND;
 
 impl Format {
     /// How long that many samples last.

@@ -163,13 +163,11 @@ fn flip(bytes: &mut [u8; FRAME_BYTES], position: usize) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded::seeded;
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: prop::test_runner::RngSeed::Fixed(1016),
-            ..ProptestConfig::default()
-        })]
+        #![proptest_config(seeded(256, 1016))]
 
         #[test]
         fn one_wrong_guarded_bit_is_corrected(bytes: [u8; FRAME_BYTES], wrong in 0..GUARDED.len()) {

@@ -2,6 +2,7 @@ use super::frame::{Frame, LspCode};
 use super::*;
 use crate::codec::FrameDecoder;
 use crate::dsp::lsp::Lsp;
+use crate::seeded::seeded;
 use crate::speech::shared;
 use proptest::prelude::*;
 
@@ -31,10 +32,7 @@ fn a_frame_of_the_wrong_length_is_invalid() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: prop::test_runner::RngSeed::Fixed(1016),
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(256, 1016))]
 
     #[test]
     fn quantised_lsps_always_rise(mut frequencies in prop::array::uniform10(0.0f32..3.1)) {

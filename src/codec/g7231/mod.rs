@@ -33,6 +33,8 @@ use std::ops::RangeInclusive;
 
 /// Samples in a frame: 30 ms.
 pub const FRAME: usize = 240;
+/// Bytes in a frame at 6.3 kb/s, the longest of any vocoder here.
+pub const MAX_FRAME_BYTES: usize = 24;
 /// Samples for which a filter holds, and the standard's subframe.
 pub const BLOCK: usize = 60;
 /// Blocks in a frame.

@@ -1,8 +1,8 @@
 //! The search for pulses of one amplitude, anywhere on a grid (G.723.1, clause 2.15).
 //!
-//! For one amplitude after another, while that helps, pulses are placed one by one where they lower the error most. Unlike
-//! the standard's search, this one counts the error exactly, and then moves each pulse in turn to
-//! its best slot given the others.
+//! For one amplitude after another, while that helps, pulses are placed one by one where they lower
+//! the error most. Unlike the standard's search, this one counts the error exactly, and then moves
+//! each pulse in turn to its best slot given the others.
 
 use super::GAIN_LEVELS;
 use super::excitation::amplitude;

@@ -1,6 +1,7 @@
 use super::frame::{Frame, frame_bytes};
 use super::*;
 use crate::codec::{FrameDecoder, FrameEncoder};
+use crate::seeded::seeded;
 use crate::speech::{snr, speech};
 use proptest::prelude::*;
 
@@ -136,12 +137,7 @@ fn tones_and_square_waves_keep_their_level_even_after_a_loss() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 64,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(7231),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(64, 7231))]
 
     /// A NaN or a runaway left in any memory would spoil the speech that follows.
     #[test]

@@ -2,8 +2,8 @@
 //! linear prediction", in floating point.
 //!
 //! Each step takes the subframe length as a parameter. [`Encoder`] and [`Decoder`] chain the steps
-//! into the standard's bitstream, and [`stretched`] into descriptions. Between the input and output filters, signals are at half scale,
-//! as in the standard.
+//! into the standard's bitstream, and [`stretched`] into descriptions. Between the input and output
+//! filters, signals are at half scale, as in the standard.
 
 mod adaptive_codebook;
 mod analysis;

@@ -1,9 +1,9 @@
 use super::frame::Frame;
 use super::*;
 use crate::codec::{FrameDecoder, FrameEncoder};
+use crate::seeded::seeded;
 use crate::speech::{read_wav, shared, snr, speech};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 const LOOKAHEAD: usize = 40;
 
@@ -184,7 +184,7 @@ fn comfort_noise_holds_the_level_of_its_sid_until_speech_returns() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(729), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded(64, 729))]
 
     /// A NaN would stay in the filters, and spoil the speech that follows.
     #[test]

@@ -3,6 +3,7 @@ use super::frame::Frame;
 use super::*;
 use crate::codec::FrameDecoder;
 use crate::dsp::noise::Noise;
+use crate::seeded::seeded;
 use crate::speech::shared;
 use proptest::prelude::*;
 
@@ -70,10 +71,7 @@ fn a_frame_of_the_wrong_length_is_invalid() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: prop::test_runner::RngSeed::Fixed(3005),
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(256, 3005))]
 
     #[test]
     fn one_wrong_bit_spares_what_an_unvoiced_frame_guards(

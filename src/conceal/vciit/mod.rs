@@ -9,10 +9,8 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+use crate::codec::g7231::MAX_FRAME_BYTES;
 use crate::codec::g7231::frame::{Frame, Speech, frame_bytes};
-
-/// The longest frame, which [`Vciit::replace`] may append.
-pub const MAX_FRAME_BYTES: usize = 24;
 
 /// Follows a stream, frame by frame. It parses frames only next to a loss.
 #[derive(Debug, Default)]

@@ -1,6 +1,7 @@
 use super::*;
 use crate::codec::g7231::tests::encode;
 use crate::codec::g7231::{FRAME, Rate};
+use crate::seeded::seeded;
 use proptest::prelude::*;
 
 const SID: [u8; 4] = [2, 0, 0, 40];
@@ -82,12 +83,7 @@ fn the_neighbours_are_the_nearest_frames_of_longer_packets() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 4000,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(7231),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(4000, 7231))]
 
     #[test]
     fn any_neighbours_give_a_valid_frame_or_none(before: [u8; 24], after: [u8; 24], length in 1..6usize) {

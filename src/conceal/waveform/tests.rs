@@ -1,4 +1,5 @@
 use super::*;
+use crate::seeded::seeded;
 use crate::speech::{from_bytes, shared, snr, speech};
 use proptest::prelude::*;
 use std::f32::consts::TAU;
@@ -193,12 +194,7 @@ fn the_size_of_the_calls_does_not_matter() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 64,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(711),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(64, 711))]
 
     #[test]
     fn any_calls_keep_the_length(

@@ -3,7 +3,8 @@ use super::stream::{self, Input, Outbox};
 use crate::codec::NARROWBAND_RATE;
 use crate::conceal::Concealment;
 use crate::conceal::timeline::{Jump, Timeline};
-use crate::elements::{AUTHOR, enums, stats};
+use crate::elements::{AUTHOR, TYPE_CHECKED, caps, enums, post_latency, stats};
+use crate::scheme::format::WIDE_RATES;
 use crate::scheme::time::Nanos;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -106,8 +107,7 @@ impl G711Plc {
         }
         drop(state);
         if latency_changed {
-            let message = gst::message::Latency::builder().src(&*self.obj()).build();
-            let _ = self.obj().post_message(message);
+            post_latency(&*self.obj());
         }
         Ok(result)
     }
@@ -242,16 +242,9 @@ impl G711Plc {
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
         match query.view_mut() {
             QueryViewMut::Caps(query) => {
-                let template = stream::source_template();
+                let template = self.srcpad.pad_template_caps();
                 let linear = self.srcpad.peer_query_caps(Some(&template));
-                let caps = stream::sink_caps(linear);
-                let caps = match query.filter() {
-                    Some(filter) => {
-                        filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First)
-                    }
-                    None => caps,
-                };
-                query.set_result(&caps);
+                caps::answer(query, stream::sink_caps(linear));
                 true
             }
             _ => gst::Pad::query_default(&self.sinkpad, Some(&*self.obj()), query),
@@ -359,10 +352,13 @@ impl ObjectImpl for G711Plc {
         let settings = &mut self.state().settings;
         match pspec.name() {
             "concealment" => {
-                settings.concealment = value.get::<enums::Concealment>().unwrap().into();
+                settings.concealment = value
+                    .get::<enums::Concealment>()
+                    .expect(TYPE_CHECKED)
+                    .into();
             }
-            "gaps-only" => settings.gaps_only = value.get().unwrap(),
-            "stats-interval" => settings.stats_interval = value.get().unwrap(),
+            "gaps-only" => settings.gaps_only = value.get().expect(TYPE_CHECKED),
+            "stats-interval" => settings.stats_interval = value.get().expect(TYPE_CHECKED),
             name => unreachable!("no writable property {name}"),
         }
     }
@@ -402,10 +398,7 @@ impl ElementImpl for G711Plc {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            crate::elements::caps::filter_templates(
-                &stream::sink_template(),
-                &stream::source_template(),
-            )
+            caps::filter_templates(&caps::audio(WIDE_RATES), &caps::linear(WIDE_RATES))
         });
         &*TEMPLATES
     }

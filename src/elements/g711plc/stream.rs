@@ -1,11 +1,9 @@
 //! Buffers to samples on the way in, and back on the way out.
 
-use crate::codec::NARROWBAND_RATE;
 use crate::codec::g711::Law;
 use crate::conceal::timeline::{Counters, Output, Piece};
-use crate::elements::caps;
+use crate::elements::{caps, pcm};
 use crate::scheme::format::WIDE_RATES;
-use gst_audio::{AUDIO_FORMAT_S16, AudioCapsBuilder};
 
 /// What the sink pad's caps say.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,25 +12,9 @@ pub struct Input {
     pub rate: u32,
 }
 
-fn linear() -> AudioCapsBuilder<gst::caps::NoFeature> {
-    AudioCapsBuilder::new_interleaved()
-        .format(AUDIO_FORMAT_S16)
-        .channels(1)
-}
-
-pub fn source_template() -> gst::Caps {
-    let (lowest, highest) = WIDE_RATES.into_inner();
-    linear().rate_range(lowest as i32..=highest as i32).build()
-}
-
-pub fn sink_template() -> gst::Caps {
-    sink_caps(source_template())
-}
-
 /// What can come in, if `linear` can go out.
 pub fn sink_caps(mut linear: gst::Caps) -> gst::Caps {
-    let narrowband = self::linear().rate(NARROWBAND_RATE as i32).build();
-    if linear.can_intersect(&narrowband) {
+    if linear.can_intersect(&caps::narrowband()) {
         linear.merge(caps::g711(&[Law::Mu, Law::A]));
     }
     linear
@@ -47,7 +29,7 @@ impl Input {
     }
 
     pub fn output_caps(self) -> gst::Caps {
-        linear().rate(self.rate as i32).build()
+        caps::linear(self.rate..=self.rate)
     }
 
     /// Replaces `samples`. The odd byte of a broken 16-bit buffer is left out.
@@ -55,7 +37,7 @@ impl Input {
         samples.clear();
         match self.law {
             Some(law) => samples.extend(bytes.iter().map(|&code| law.decode(code))),
-            None => samples.extend(bytes.as_chunks().0.iter().copied().map(i16::from_ne_bytes)),
+            None => samples.extend(pcm::samples(bytes)),
         }
     }
 }
@@ -69,7 +51,7 @@ pub struct Outbox {
 
 impl Output for Outbox {
     fn play(&mut self, piece: Piece<'_>) {
-        let bytes: Vec<u8> = piece.samples.iter().flat_map(|x| x.to_ne_bytes()).collect();
+        let bytes: Vec<u8> = pcm::bytes(piece.samples).collect();
         let mut buffer = gst::Buffer::from_mut_slice(bytes);
         let writable = buffer.make_mut();
         writable.set_pts(gst::ClockTime::from_nseconds(piece.start));

@@ -1,6 +1,7 @@
 use super::outlet::{Departure, Item, Outlet};
 use super::settings::Settings;
 use super::{CAT, clock_time};
+use crate::elements::{AUTHOR, Flow, caps, post_latency};
 use crate::loss::model::{is_impossible, shortest_burst};
 use crate::loss::network::{Conditions, Network};
 use crate::loss::trace::{FileError, Recorder, Trace};
@@ -9,8 +10,6 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::Duration;
-
-type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 /// Streams of network packets, whose timestamps are times of sending or arrival.
 const PACKET_CAPS: [&str; 4] = [
@@ -213,11 +212,6 @@ impl LossSim {
         }
     }
 
-    fn post_latency(&self) {
-        let message = gst::message::Latency::builder().src(&*self.obj()).build();
-        let _ = self.obj().post_message(message);
-    }
-
     fn set_media(&self, media: &gst::StructureRef) {
         let is_rtp = PACKET_CAPS.contains(&media.name().as_str());
         let mut state = self.lock();
@@ -225,7 +219,7 @@ impl LossSim {
         let changed = std::mem::replace(&mut state.stream.is_rtp, is_rtp) != is_rtp;
         if changed && state.settings.conditions().delays() {
             drop(state);
-            self.post_latency();
+            post_latency(&*self.obj());
         }
     }
 
@@ -331,7 +325,7 @@ fn stamp_arrival(buffer: &mut gst::BufferRef, transit: gst::ClockTime) {
 
 #[glib::object_subclass]
 impl ObjectSubclass for LossSim {
-    const NAME: &'static str = "GstMdcLossSim";
+    const NAME: &'static str = "GstLossSim";
     type Type = super::LossSim;
     type ParentType = gst::Element;
 
@@ -405,7 +399,7 @@ impl ObjectImpl for LossSim {
             }
             "delay" | "jitter" => {
                 drop(state);
-                self.post_latency();
+                post_latency(&*self.obj());
             }
             _ => {}
         }
@@ -435,16 +429,15 @@ impl ElementImpl for LossSim {
                 "Packet loss simulator",
                 "Filter/Network",
                 "Loses, delays, reorders and duplicates packets, repeatably, by a model or a trace file",
-                crate::elements::AUTHOR,
+                AUTHOR,
             )
         });
         Some(&METADATA)
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            crate::elements::caps::filter_templates(&gst::Caps::new_any(), &gst::Caps::new_any())
-        });
+        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> =
+            LazyLock::new(|| caps::filter_templates(&gst::Caps::new_any(), &gst::Caps::new_any()));
         &*TEMPLATES
     }
 

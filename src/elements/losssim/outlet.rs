@@ -3,12 +3,11 @@
 //! In a live pipeline a task waits on the clock. It starts with the first packet that has to wait.
 //! Otherwise the timestamps of later packets stand in for the clock, on the upstream thread.
 
+use crate::elements::Flow;
 use crate::loss::line::Line;
 use gst::prelude::*;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Duration;
-
-type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 pub enum Item {
     /// A buffer and its number in the order of sending.

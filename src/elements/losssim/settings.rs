@@ -1,6 +1,6 @@
 //! The properties of `losssim`.
 
-use crate::elements::TYPE_CHECKED;
+use crate::elements::{TYPE_CHECKED, stats};
 use crate::loss::model::Model;
 use crate::loss::network::Conditions;
 use gst::glib;
@@ -72,11 +72,7 @@ impl Settings {
                 "Share of the packets that arrive to deliver twice",
                 1.0,
             ),
-            glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
-                .nick("Statistics")
-                .blurb("Packets received, dropped, duplicated and reordered, and bursts of loss")
-                .read_only()
-                .build(),
+            stats::spec("Packets received, dropped, duplicated and reordered, and bursts of loss"),
         ]
     }
 

@@ -5,10 +5,10 @@
 //! and it also wakes when a packet is overdue.
 
 use super::imp::MdcMerge;
-use super::outlet::{Flow, Outlet};
+use super::outlet::Outlet;
 use super::state::{State, Step};
 use crate::elements::timebase::{clock_time, nanos};
-use crate::elements::{feedback, stats};
+use crate::elements::{Flow, feedback, post_latency, stats};
 use crate::scheme::receiver::PathId;
 use crate::scheme::time::Nanos;
 use gst::prelude::*;
@@ -262,9 +262,7 @@ impl MdcMerge {
                 self.send_upstream(&feedback::to_event(report));
             }
             Step::Stats(stats) => stats::post(&*self.obj(), stats),
-            Step::Latency => {
-                _ = self.post_message(gst::message::Latency::builder().src(&*self.obj()).build())
-            }
+            Step::Latency => post_latency(&*self.obj()),
         }
         Ok(gst::FlowSuccess::Ok)
     }

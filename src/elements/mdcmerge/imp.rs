@@ -1,11 +1,11 @@
 use super::flow::{Guard, Shared};
 use super::inputs::Input;
-use super::outlet::{Flow, Outlet};
+use super::outlet::Outlet;
 use super::settings::Settings;
 use super::state::{Arrival, Stream, Upstream};
 use crate::elements::caps::{self, StreamInfo};
 use crate::elements::timebase::{Timebase, clock_time, nanos};
-use crate::elements::{AUTHOR, request};
+use crate::elements::{AUTHOR, Flow, request};
 use crate::scheme::format::WIDE_RATES;
 use crate::scheme::receiver::PathId;
 use gst::glib;

@@ -1,16 +1,14 @@
 //! The source pad: negotiates the output, keeps its segments in step with the audio, and pushes.
 
 use crate::codec::g711::Law;
-use crate::elements::caps;
 use crate::elements::timebase::{Timebase, clock_time};
+use crate::elements::{Flow, caps, pcm};
 use crate::scheme::format::Format;
 use crate::scheme::receiver::Output;
 use crate::scheme::set::Audio;
 use crate::scheme::time::Nanos;
 use gst::prelude::*;
 use std::collections::VecDeque;
-
-pub type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 /// More segments than this never wait for audio.
 const MAX_SEGMENTS: usize = 16;
@@ -35,10 +33,7 @@ impl Stretch {
     fn bytes(&self, law: Option<Law>) -> Vec<u8> {
         let Audio { samples, codes } = &self.audio;
         match law {
-            None => samples
-                .iter()
-                .flat_map(|sample| sample.to_ne_bytes())
-                .collect(),
+            None => pcm::bytes(samples).collect(),
             Some(law) if codes.is_empty() => {
                 samples.iter().map(|&sample| law.encode(sample)).collect()
             }

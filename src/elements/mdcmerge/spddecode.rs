@@ -18,7 +18,7 @@ pub struct SpdDecode;
 
 #[glib::object_subclass]
 impl ObjectSubclass for SpdDecode {
-    const NAME: &str = "GstMdcSpdDecode";
+    const NAME: &str = "GstSpdDecode";
     type Type = super::SpdDecode;
     type ParentType = super::MdcMerge;
 }

@@ -1,8 +1,9 @@
 //! What the receiving element knows, and what it does next. Nothing here blocks or pushes.
 
 use super::inputs::Inputs;
-use super::outlet::{Flow, Stretch};
+use super::outlet::Stretch;
 use super::settings::Settings;
+use crate::elements::Flow;
 use crate::elements::caps::StreamInfo;
 use crate::elements::stats::Ticker;
 use crate::elements::timebase::Timebase;

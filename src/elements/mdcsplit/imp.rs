@@ -1,13 +1,13 @@
 //! The abstract element behind every sender.
 
 use super::input::Input;
-use super::routes::{Flow, Routes};
+use super::routes::Routes;
 use super::settings::Settings;
 use crate::codec::NARROWBAND_RATE;
 use crate::elements::caps::{self, StreamInfo};
 use crate::elements::stats::{self, Ticker};
 use crate::elements::timebase::{Timebase, clock_time, nanos};
-use crate::elements::{feedback, request};
+use crate::elements::{Flow, feedback, post_latency, request};
 use crate::scheme::adapt::{Plan, Report};
 use crate::scheme::format::{SchemeId, Unsupported};
 use crate::scheme::sender::{Counts, Sender, Sink};
@@ -184,7 +184,7 @@ impl Splitter {
                 .push_event(gst::event::Caps::new(&info.to_caps()));
         }
         if std::mem::replace(&mut self.shared().latency, latency) != latency {
-            self.post_message(gst::message::Latency::builder().src(&*self.obj()).build());
+            post_latency(&*self.obj());
         }
         Ok(gst::FlowSuccess::Ok)
     }
@@ -314,10 +314,7 @@ impl Splitter {
                     &self.sinkpad.pad_template_caps(),
                     gst::CapsIntersectMode::First,
                 );
-                let filtered = query
-                    .filter()
-                    .map(|filter| filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First));
-                query.set_result(&filtered.unwrap_or(caps));
+                caps::answer(query, caps);
                 true
             }
             gst::QueryViewMut::Allocation(_) => false,

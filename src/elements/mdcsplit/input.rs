@@ -1,7 +1,7 @@
 //! Turns the bytes of input buffers into the samples and codes that the sender takes.
 
 use crate::codec::g711::Law;
-use crate::elements::caps;
+use crate::elements::{caps, pcm};
 use crate::scheme::set::Audio;
 
 #[derive(Debug)]
@@ -41,9 +41,8 @@ impl Input {
                 {
                     samples.push(i16::from_ne_bytes([first, second]));
                 }
-                let (pairs, rest) = bytes.as_chunks();
-                samples.extend(pairs.iter().map(|&pair| i16::from_ne_bytes(pair)));
-                self.odd_byte = rest.first().copied();
+                samples.extend(pcm::samples(bytes));
+                self.odd_byte = bytes.as_chunks::<2>().1.first().copied();
             }
         }
         match wanted {

@@ -6,7 +6,6 @@ mod routes;
 mod settings;
 
 use super::{AUTHOR, caps};
-use crate::codec::NARROWBAND_RATE;
 use crate::codec::g711::Law;
 use crate::scheme::format::{SchemeId, WIDE_RATES};
 use gst::glib;
@@ -110,7 +109,7 @@ sender!(
 
 sender!(
     spdencode,
-    "GstMdcSpdEncode",
+    "GstSpdEncode",
     "Speech-polarity decomposition encoder",
     "Splits G.711 into two descriptions by the polarity of its samples",
     scheme: Some(SchemeId::Spd),
@@ -120,11 +119,11 @@ sender!(
 
 sender!(
     lspinterleave,
-    "GstMdcLspInterleave",
+    "GstLspInterleave",
     "LSP interleaving encoder",
     "Codes speech into descriptions at a vocoder's own bit rate, by interleaving its LSP vectors",
     scheme: Some(SchemeId::Lsp),
-    input: caps::linear(NARROWBAND_RATE..=NARROWBAND_RATE),
+    input: caps::narrowband(),
     has: |name| matches!(name, "codec" | "interleave-factor" | "ptime" | "adaptive")
 );
 

@@ -1,10 +1,9 @@
 //! The source pads as the streaming thread sees them, and what waits to be pushed on them.
 
+use crate::elements::Flow;
 use crate::elements::timebase::{Timebase, clock_time};
 use crate::scheme::sender::Outgoing;
 use gst::prelude::*;
-
-pub type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 struct Route {
     pad: gst::Pad,

@@ -1,6 +1,6 @@
 use super::stream::{Filler, Stream, frame_duration};
 use crate::elements::g7231::G7231;
-use crate::elements::{AUTHOR, caps};
+use crate::elements::{AUTHOR, caps, stats};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{BufferFlags, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
@@ -140,11 +140,9 @@ impl ObjectSubclass for VciitConceal {
 impl ObjectImpl for VciitConceal {
     fn properties() -> &'static [glib::ParamSpec] {
         static PROPERTIES: LazyLock<[glib::ParamSpec; 1]> = LazyLock::new(|| {
-            [glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
-                .nick("Statistics")
-                .blurb("Counts of frames-complete, frames-concealed and frames-missing, which are passed on as gaps")
-                .read_only()
-                .build()]
+            [stats::spec(
+                "Counts of frames-complete, frames-concealed and frames-missing, which are passed on as gaps",
+            )]
         });
         &*PROPERTIES
     }

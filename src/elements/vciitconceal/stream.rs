@@ -3,7 +3,7 @@
 //! Only the latest lost frame ever waits, so nothing goes out more than a frame late.
 
 use crate::codec::g7231;
-use crate::conceal::vciit::{MAX_FRAME_BYTES, Vciit};
+use crate::conceal::vciit::Vciit;
 use crate::elements::vocoder::duration;
 use crate::elements::vocoder::timeline::{Place, Timeline};
 use gst::ClockTime;
@@ -112,7 +112,7 @@ impl Stream {
     }
 
     fn fill(&mut self, time: ClockTime, following: Option<&[u8]>) {
-        let mut bytes = Vec::with_capacity(MAX_FRAME_BYTES);
+        let mut bytes = Vec::with_capacity(g7231::MAX_FRAME_BYTES);
         if !self.vciit.replace(following, &mut bytes) {
             return self.pass_on(time, 1);
         }

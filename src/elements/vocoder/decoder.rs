@@ -4,9 +4,9 @@
 //! stream, such as a file, and may end in the middle of a frame.
 
 use super::timeline::{Place, Timeline};
-use super::{Flow, Vocoder, duration};
+use super::{Vocoder, duration};
 use crate::codec::{FrameDecoder, NARROWBAND_RATE};
-use crate::elements::caps;
+use crate::elements::{Flow, caps, pcm, stats};
 use gst::glib;
 use gst_audio::AudioDecoder;
 use gst_audio::prelude::*;
@@ -125,15 +125,13 @@ impl Decoder {
     }
 
     pub fn pad_templates(vocoder: &Vocoder) -> [gst::PadTemplate; 2] {
-        caps::filter_templates(&vocoder.coded_caps(), &super::raw_caps())
+        caps::filter_templates(&vocoder.coded_caps(), &caps::narrowband())
     }
 
     pub fn properties(_: &Vocoder) -> Vec<glib::ParamSpec> {
-        let stats = glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
-            .nick("Statistics")
-            .blurb("Frames complete, concealed and invalid, and packets dropped as late")
-            .read_only();
-        vec![stats.build()]
+        vec![stats::spec(
+            "Frames complete, concealed and invalid, and packets dropped as late",
+        )]
     }
 
     pub fn set_property(&self, _: &str, _: &glib::Value) {
@@ -299,7 +297,7 @@ impl Decoder {
             let mut audio = Vec::with_capacity(count * size_of_val(&state.frame[..]));
             for _ in 0..count {
                 play(&mut state);
-                audio.extend(state.frame.iter().flat_map(|sample| sample.to_ne_bytes()));
+                audio.extend(pcm::bytes(&state.frame));
             }
             drop(state);
             flow = element.finish_subframe(Some(gst::Buffer::from_mut_slice(audio)));

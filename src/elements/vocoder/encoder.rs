@@ -3,9 +3,10 @@
 //! A packet is stamped with the time of the audio that it decodes to. The encoder waits for the
 //! codec's lookahead beyond that, and reports the wait as latency.
 
-use super::{Flow, LONGEST_GAP, Vocoder, duration};
+use super::{LONGEST_GAP, Vocoder, duration};
 use crate::codec::FrameEncoder;
-use crate::elements::caps;
+use crate::codec::g7231::MAX_FRAME_BYTES;
+use crate::elements::{Flow, TYPE_CHECKED, caps, pcm};
 use gst::glib;
 use gst_audio::AudioEncoder;
 use gst_audio::prelude::*;
@@ -14,8 +15,6 @@ use std::sync::Mutex;
 
 /// The longest packet, in milliseconds, that RFC 3551 asks a receiver to take.
 const MAX_PTIME: u32 = 200;
-/// The longest frame of any vocoder: G.723.1 at 6.3 kb/s.
-const MAX_FRAME_BYTES: usize = 24;
 
 #[derive(Debug, Clone, Copy)]
 struct Settings {
@@ -84,7 +83,7 @@ impl Encoder {
     }
 
     pub fn pad_templates(vocoder: &Vocoder) -> [gst::PadTemplate; 2] {
-        caps::filter_templates(&super::raw_caps(), &vocoder.coded_caps())
+        caps::filter_templates(&caps::narrowband(), &vocoder.coded_caps())
     }
 
     pub fn properties(vocoder: &Vocoder) -> Vec<glib::ParamSpec> {
@@ -119,7 +118,7 @@ impl Encoder {
     }
 
     pub fn set_property(&self, name: &str, value: &glib::Value) {
-        let value: u32 = value.get().expect("GObject checks the type");
+        let value: u32 = value.get().expect(TYPE_CHECKED);
         let mut settings = self.settings.lock().unwrap();
         match name {
             "ptime" => settings.ptime = value,
@@ -198,10 +197,7 @@ impl Encoder {
 
         // The base class may free the buffer's memory with the first packet, so all of it is copied.
         let bytes = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-        let pairs = bytes.as_chunks().0.iter();
-        stream
-            .samples
-            .extend(pairs.map(|&pair| i16::from_ne_bytes(pair)));
+        stream.samples.extend(pcm::samples(&bytes));
         drop(bytes);
 
         let mut flow = Ok(gst::FlowSuccess::Ok);

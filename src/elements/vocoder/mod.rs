@@ -12,8 +12,6 @@ use crate::codec::{FrameDecoder, FrameEncoder, NARROWBAND_RATE};
 use crate::scheme::time::MAX_GAP;
 use gst::subclass::ElementMetadata;
 
-type Flow = Result<gst::FlowSuccess, gst::FlowError>;
-
 /// A longer hole in a stream is a discontinuity, and is not filled.
 const LONGEST_GAP: gst::ClockTime = gst::ClockTime::from_nseconds(MAX_GAP as u64);
 
@@ -53,14 +51,6 @@ impl Vocoder {
         let name = format!("{}{suffix}", self.name);
         crate::elements::debug_category(&name, self.title)
     }
-}
-
-fn raw_caps() -> gst::Caps {
-    gst_audio::AudioCapsBuilder::new_interleaved()
-        .format(gst_audio::AUDIO_FORMAT_S16)
-        .rate(NARROWBAND_RATE as i32)
-        .channels(1)
-        .build()
 }
 
 /// How long that many samples last.

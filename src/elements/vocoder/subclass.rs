@@ -2,7 +2,8 @@
 //! them. They only pass calls on to `Encoder` and `Decoder`.
 
 /// `elements!(VOCODER, "GstMdcNameEnc", "GstMdcNameDec")` declares the encoder and the decoder of
-/// a static `Vocoder`, and the function `register`.
+/// a static `Vocoder`, and the function `register`. The names have a prefix because other plugins
+/// have these codecs too, and two types of one name cannot be in a process.
 macro_rules! elements {
     ($vocoder:ident, $encoder:literal, $decoder:literal) => {
         mod enc {

@@ -7,14 +7,12 @@ mod vocoder;
 pub mod waveform;
 
 use super::adapt::{Plan, Report};
-use super::format::{Codec, Format, PTIMES, Unsupported};
+use super::format::{Codec, Format, PTIMES, Unsupported, samples_in_ptime};
 use super::set::Mode;
 use super::waveform::WaveformDecoder;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
 use vocoder::{Vocoder, VocoderDecoder, VocoderEncoder};
 use waveform::Streams;
-
-const DEFAULT_PTIME: u32 = 20;
 
 /// Shares of two-way sets lost whole, above which four-way starts and below which it ends.
 const SETS_LOST_TO_RISE: f32 = 0.05;
@@ -47,10 +45,9 @@ impl Scheme for Interleave {
 
     /// A vocoder's packet is the nearest whole number of its frames.
     fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
-        let samples = |ptime: u32| (rate * ptime / 1000) as usize;
-        let asked = samples(if ptime == 0 { DEFAULT_PTIME } else { ptime });
+        let [asked, most] = [ptime, *PTIMES.end()].map(|ptime| samples_in_ptime(rate, ptime));
         let unit = Vocoder::of(codec).map_or(1, |vocoder| vocoder.frame_samples);
-        Ok(((asked + unit / 2) / unit).clamp(1, samples(*PTIMES.end()) / unit) * unit)
+        Ok(((asked + unit / 2) / unit).clamp(1, most / unit) * unit)
     }
 
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {
@@ -74,19 +71,14 @@ impl Scheme for Interleave {
 
     fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
         let mode = Mode::new(factor_for(report, current.mode.factor));
-        let wanted = Plan { mode, ..current };
-        if allowed.contains(&wanted) {
-            wanted
-        } else {
-            current
-        }
+        current.switch_to(mode, allowed)
     }
 }
 
-/// Goes by the paper's Pr(fail | 2), equation 4. A four-way stream cannot count that, so it is
-/// taken as the chance of a loss times the chance that its burst goes on.
+/// Goes by the paper's Pr(fail | 2), equation 4. A four-way stream cannot count that, so the
+/// share of double losses stands in for it.
 pub fn factor_for(report: &Report, current: usize) -> usize {
-    let sets_lost = report.loss * (1.0 - report.burst.max(1.0).recip());
+    let sets_lost = report.double_losses();
     if sets_lost > SETS_LOST_TO_RISE {
         4
     } else if sets_lost < SETS_LOST_TO_FALL {

@@ -37,21 +37,25 @@ impl Vocoder {
     pub fn of(codec: Codec) -> Option<Self> {
         Some(match codec {
             Codec::Pcmu | Codec::Pcma | Codec::Pcm | Codec::Adpcm => return None,
-            Codec::G7231Mpmlq => {
-                Self::new::<g7231::Decoder>(240, 24, || Box::new(g7231::Encoder::new(Rate::Mpmlq)))
-            }
-            Codec::G7231Acelp => {
-                Self::new::<g7231::Decoder>(240, 20, || Box::new(g7231::Encoder::new(Rate::Acelp)))
-            }
+            Codec::G7231Mpmlq => Self::new::<g7231::Decoder>(g7231::FRAME, 24, || {
+                Box::new(g7231::Encoder::new(Rate::Mpmlq))
+            }),
+            Codec::G7231Acelp => Self::new::<g7231::Decoder>(g7231::FRAME, 20, || {
+                Box::new(g7231::Encoder::new(Rate::Acelp))
+            }),
             Codec::Fs1016 => {
-                Self::new::<fs1016::Decoder>(240, 18, || Box::new(fs1016::Encoder::default()))
+                Self::new::<fs1016::Decoder>(fs1016::FRAME_SAMPLES, fs1016::FRAME_BYTES, || {
+                    Box::new(fs1016::Encoder::default())
+                })
             }
             Codec::Melp => {
-                Self::new::<melp::Decoder>(180, 7, || Box::new(melp::Encoder::default()))
+                Self::new::<melp::Decoder>(melp::FRAME_SAMPLES, melp::FRAME_BYTES, || {
+                    Box::new(melp::Encoder::default())
+                })
             }
-            Codec::G729 => {
-                Self::new::<g729::Decoder>(80, 10, || Box::new(g729::Encoder::default()))
-            }
+            Codec::G729 => Self::new::<g729::Decoder>(g729::FRAME, g729::FRAME_BYTES, || {
+                Box::new(g729::Encoder::default())
+            }),
         })
     }
 }

@@ -16,8 +16,8 @@ use crate::codec::g729::stretched::layout::{LAYERED_THREE_WAY, LAYERED_TWO_WAY, 
 const TWO_WAY: Mode = Mode::new(2);
 const THREE_WAY: Mode = Mode::new(3);
 
-/// A *double loss* is a lost packet that follows a lost packet. In a second of 30 ms packets, two of
-/// them make the factor rise. It falls after a second without any, if loss is light as well.
+/// In a second of 30 ms packets, two double losses make the factor rise. It falls after a second
+/// without any, if loss is light as well.
 const DOUBLE_LOSSES_TO_RISE: f32 = 0.05;
 const DOUBLE_LOSSES_TO_FALL: f32 = 0.01;
 const LOSSES_TO_FALL: f32 = 0.15;
@@ -89,7 +89,7 @@ impl Scheme for StretchedScheme {
 
     /// Section 2: two-way as much as possible, and three-way only while bursts are likely.
     fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
-        let double_losses = report.loss * (1.0 - 1.0 / report.burst.max(1.0));
+        let double_losses = report.double_losses();
         let mode = if double_losses > DOUBLE_LOSSES_TO_RISE {
             THREE_WAY
         } else if double_losses < DOUBLE_LOSSES_TO_FALL && report.loss < LOSSES_TO_FALL {

@@ -176,6 +176,7 @@ fn extend(audio: &mut Audio, samples: usize) -> &mut [i16] {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seeded::seeded;
     use proptest::prelude::*;
 
     fn filled(past: Option<f32>, vectors: [Option<f32>; 4], future: Option<f32>) -> [f32; 4] {
@@ -205,11 +206,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 48,
-            rng_seed: prop::test_runner::RngSeed::Fixed(2005),
-            ..ProptestConfig::default()
-        })]
+        #![proptest_config(seeded(48, 2005))]
 
         #[test]
         fn any_bytes_decode_in_any_order_of_factors(sets in prop::collection::vec(any_set(), 1..20)) {

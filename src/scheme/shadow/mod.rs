@@ -1,7 +1,7 @@
 //! The `shadow` scheme: each frame goes once as exact G.711, compressed without loss, and the
 //! bytes that this saves carry lossy copies of it, its shadows, in other packets.
 //!
-//! docs/schemes/shadow.md specifies the format.
+//! docs/schemes/shadow-format.md specifies the format.
 
 mod adapt;
 pub mod analysis;
@@ -19,12 +19,10 @@ mod spread;
 mod tables;
 
 use super::adapt::{Plan, Report};
-use super::format::{Codec, Format, Unsupported};
+use super::format::{Codec, Format, Unsupported, samples_in_ptime};
 use super::set::Mode;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
 use crate::codec::g711::Law;
-
-const DEFAULT_PTIME: u32 = 20;
 
 pub struct Shadow;
 
@@ -46,8 +44,7 @@ impl Scheme for Shadow {
     }
 
     fn frame_size(&self, _: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
-        let ptime = if ptime == 0 { DEFAULT_PTIME } else { ptime };
-        Ok((rate * ptime / 1000) as usize)
+        Ok(samples_in_ptime(rate, ptime))
     }
 
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {

@@ -5,6 +5,7 @@ use crate::dsp::noise::Noise;
 use crate::scheme::Input;
 use crate::scheme::format::SchemeId;
 use crate::scheme::set::{Ahead, Audio, Description, Set};
+use crate::seeded::seeded;
 use crate::speech::{snr, speech};
 use proptest::prelude::*;
 
@@ -287,12 +288,7 @@ fn impossible_lengths_are_invalid() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1000,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(1000, 1))]
 
     #[test]
     fn any_bytes_give_a_whole_frame_or_nothing(

@@ -12,15 +12,13 @@ mod model;
 mod pulse;
 mod tables;
 
-use super::format::{Codec, Format, Unsupported};
+use super::format::{Codec, Format, Unsupported, samples_in_ptime};
 use super::set::Mode;
 use super::waveform::WaveformDecoder;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Input, Scheme};
 use crate::codec::g711::Law;
 use decoder::SpdDecoder;
 use description::{Half, decompose};
-
-const DEFAULT_PTIME: u32 = 20;
 
 pub struct Spd;
 
@@ -38,8 +36,7 @@ impl Scheme for Spd {
     }
 
     fn frame_size(&self, _codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
-        let ptime = if ptime == 0 { DEFAULT_PTIME } else { ptime };
-        Ok((rate * ptime / 1000) as usize)
+        Ok(samples_in_ptime(rate, ptime))
     }
 
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {

@@ -2,6 +2,7 @@ use super::*;
 use crate::scheme::SpdFill;
 use crate::scheme::format::SchemeId;
 use crate::scheme::set::{Ahead, Audio, Description, Set};
+use crate::seeded::seeded;
 use crate::speech::{read_wav, shared, snr, speech};
 use proptest::prelude::*;
 use std::f32::consts::TAU;
@@ -259,12 +260,7 @@ fn silence_stays_quiet_from_either_description() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 256,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(711),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(256, 711))]
 
     #[test]
     fn any_bytes_are_decoded_or_refused(

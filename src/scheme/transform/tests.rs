@@ -4,6 +4,7 @@ use super::*;
 use crate::scheme::Input;
 use crate::scheme::format::SchemeId;
 use crate::scheme::set::{Audio, Description, Set};
+use crate::seeded::seeded;
 use crate::speech::{snr, speech};
 use proptest::prelude::*;
 
@@ -155,11 +156,7 @@ fn the_plan_follows_loss_and_bursts_with_hysteresis_and_within_what_is_allowed()
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(256, 1))]
 
     #[test]
     fn any_bytes_are_refused_or_give_a_whole_set(

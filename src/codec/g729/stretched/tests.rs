@@ -5,9 +5,9 @@ use super::gain_books::{LevelPredictor, TRAINED};
 use super::layout::{ALL, MAX_VECTORS};
 use super::*;
 use crate::dsp::lsp::Lsp;
+use crate::seeded::seeded;
 use crate::speech::{snr, speech};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use std::fmt::Write;
 use std::sync::LazyLock;
 
@@ -185,7 +185,7 @@ fn hard_signals_keep_their_level_and_leave_the_codec_working() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(729), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded(32, 729))]
 
     /// A NaN would stay in the filters, and spoil the speech that follows.
     #[test]

@@ -1,5 +1,6 @@
 use super::*;
 use crate::scheme::set::Mode;
+use crate::seeded::seeded;
 use crate::speech::speech;
 use proptest::prelude::*;
 
@@ -140,12 +141,7 @@ fn a_long_loss_goes_on_past_a_set_and_then_falls_silent() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 200,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(7231),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(200, 7231))]
 
     /// A NaN or a runaway left in any memory would keep the output from falling silent.
     #[test]
