@@ -15,13 +15,15 @@ mod dsp;
 mod elements;
 #[cfg(any(test, feature = "internals"))]
 mod fuzzing;
-mod loss;
+mod network;
 mod scheme;
 #[cfg(test)]
 mod seeded;
 #[cfg(test)]
 #[path = "../tests/common/speech.rs"]
 mod speech;
+mod time;
+mod transport;
 
 /// The inner modules, for this repository's benchmarks, fuzzers and trainers. Not a stable interface.
 #[cfg(feature = "internals")]
@@ -30,7 +32,9 @@ pub mod internals {
     macro_rules! open {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    open!(dsp, codec, conceal, scheme, loss, fuzzing);
+    open!(
+        dsp, codec, conceal, scheme, time, transport, network, fuzzing
+    );
 }
 
 gst::plugin_define!(

@@ -3,8 +3,8 @@
 use crate::codec::NARROWBAND_RATE;
 use crate::codec::g711::Law;
 use crate::scheme::format::{Codec, Format, SchemeId, Unsupported, WIDE_RATES};
-use crate::scheme::packet::{MAX_DEPTH, VERSION};
-use crate::scheme::time::FrameIndex;
+use crate::time::FrameIndex;
+use crate::transport::packet::{MAX_DEPTH, VERSION};
 use gst::prelude::*;
 use std::ops::RangeInclusive;
 

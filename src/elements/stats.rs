@@ -1,6 +1,6 @@
 //! The `stats` property, and the bus message that repeats it.
 
-use crate::scheme::time::{MILLISECOND, Nanos};
+use crate::time::{MILLISECOND, Nanos};
 use gst::glib;
 use gst::prelude::*;
 

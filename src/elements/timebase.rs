@@ -1,7 +1,7 @@
 //! Turns timestamps into the time that the sender and the receiver count in: running time, scaled
 //! by the playback rate so that a frame always has the same length.
 
-use crate::scheme::time::{LATEST, Nanos};
+use crate::time::{LATEST, Nanos};
 
 pub fn nanos(time: gst::ClockTime) -> Option<Nanos> {
     Nanos::try_from(time.nseconds())

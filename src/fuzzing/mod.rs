@@ -8,9 +8,9 @@ pub use schemes::{descriptions, receiver};
 
 use crate::codec::{FrameDecoder, fs1016, g729, g7231, melp};
 use crate::conceal::vciit::Vciit;
-use crate::loss::trace::Trace;
+use crate::network::trace::Trace;
 use crate::scheme::adapt::Report;
-use crate::scheme::rtcp::{Announcement, Compound, Feedback, Message};
+use crate::transport::rtcp::{Announcement, Compound, Feedback, Message};
 
 /// Arbitrary bytes, read as choices. They are zero once used up.
 struct Choices<'a>(&'a [u8]);

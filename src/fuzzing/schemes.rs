@@ -6,12 +6,12 @@
 use super::Choices;
 use crate::conceal::Concealment;
 use crate::scheme::format::{Format, SchemeId};
-use crate::scheme::packet::Packet;
-use crate::scheme::receiver::{PathId, Receiver, Stamp, Wait};
-use crate::scheme::sender::{Config, Counts, Outgoing, Sender};
 use crate::scheme::set::{Ahead, Audio, Description, MAX_FACTOR, Mode, Set};
-use crate::scheme::time::{LATEST, MILLISECOND, Nanos, SECOND};
 use crate::scheme::{DecoderOptions, Delivery, SpdFill};
+use crate::time::{LATEST, MILLISECOND, Nanos, SECOND};
+use crate::transport::packet::Packet;
+use crate::transport::receiver::{PathId, Receiver, Stamp, Wait};
+use crate::transport::sender::{Config, Counts, Outgoing, Sender};
 use std::sync::{LazyLock, OnceLock};
 
 /// Frames in each sample stream.

@@ -1,6 +1,5 @@
 //! What cannot change during a call: the scheme, the codec, the rate and the frame size.
 
-use super::Scheme;
 use crate::codec::{NARROWBAND_RATE, g711::Law};
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -69,24 +68,6 @@ named!(Codec {
     G729 = "g729",
 });
 
-impl SchemeId {
-    pub fn scheme(self) -> &'static dyn Scheme {
-        match self {
-            Self::Shadow => &super::shadow::Shadow,
-
-            Self::Spd => &super::spd::Spd,
-
-            Self::Interleave => &super::interleave::Interleave,
-            Self::Transform => &super::transform::Transform,
-
-            Self::Lsp => &super::lsp::LspScheme,
-
-            Self::Layered => &super::layered::LAYERED,
-            Self::Replicate => &super::layered::REPLICATE,
-        }
-    }
-}
-
 impl Codec {
     pub fn law(self) -> Option<Law> {
         match self {
@@ -116,74 +97,8 @@ pub struct Format {
 }
 
 impl Format {
-    /// `ptime` is in milliseconds, and 0 asks for the scheme's default.
-    pub fn new(scheme: SchemeId, codec: Codec, rate: u32, ptime: u32) -> Result<Self, Unsupported> {
-        if !scheme.scheme().codecs().contains(&codec) {
-            return Err(Unsupported::combination(format_args!(
-                "scheme={scheme} does not work with codec={codec}"
-            )));
-        }
-        let (lowest, highest) = codec.rates().into_inner();
-        if !codec.rates().contains(&rate) {
-            let rates = if lowest == highest {
-                lowest.to_string()
-            } else {
-                format!("{lowest} to {highest}")
-            };
-            return Err(Unsupported(format!(
-                "codec={codec} takes {rates} Hz, not {rate} Hz"
-            )));
-        }
-        if ptime != 0 && !PTIMES.contains(&ptime) {
-            let (shortest, longest) = PTIMES.into_inner();
-            return Err(Unsupported(format!(
-                "ptime={ptime} is outside {shortest} to {longest} ms"
-            )));
-        }
-        let frame_size = scheme.scheme().frame_size(codec, rate, ptime)?;
-        Ok(Self {
-            scheme,
-            codec,
-            rate,
-            frame_size,
-        })
-    }
-
-    /// The same stream with frames of `frame_size` samples, if some `ptime` gives that.
-    pub fn with_frame_size(self, frame_size: usize) -> Result<Self, Unsupported> {
-        std::iter::once(0)
-            .chain(PTIMES)
-            .filter_map(|ptime| Self::new(self.scheme, self.codec, self.rate, ptime).ok())
-            .find(|format| format.frame_size == frame_size)
-            .ok_or_else(|| {
-                Unsupported(format!(
-                    "scheme={} has no frames of {frame_size} samples",
-                    self.scheme
-                ))
-            })
-    }
-
     /// How long that many samples last.
     pub fn duration(&self, samples: usize) -> Duration {
         Duration::from_secs(samples as u64) / self.rate
-    }
-}
-
-impl Unsupported {
-    /// States the problem, then lists every valid scheme, codec and factor.
-    pub fn combination(problem: fmt::Arguments<'_>) -> Self {
-        let mut text = format!("{problem}. The valid combinations are:");
-        for id in SchemeId::ALL {
-            let scheme = id.scheme();
-            let codecs: Vec<_> = scheme.codecs().iter().map(|codec| codec.name()).collect();
-            let modes = scheme.modes().iter().filter(|mode| !mode.plain);
-            let factors: Vec<_> = modes.map(|mode| mode.factor.to_string()).collect();
-            text += &format!(
-                "\n  scheme={id} codec={} interleave-factor={}",
-                codecs.join("|"),
-                factors.join("|")
-            );
-        }
-        Self(text)
     }
 }

@@ -1,4 +1,4 @@
-//! Multiple-description schemes, and the one sender and one receiver that they plug into.
+//! Multiple-description schemes, and the traits through which `transport` uses them.
 //!
 //! Time is counted in *frames*: one frame is one packet period. A scheme codes a *set* of frames
 //! into two to four *descriptions*, and decodes any that arrive.
@@ -8,14 +8,9 @@ pub mod format;
 pub mod interleave;
 pub mod layered;
 pub mod lsp;
-pub mod packet;
-pub mod receiver;
-pub mod rtcp;
-pub mod sender;
 pub mod set;
 pub mod shadow;
 pub mod spd;
-pub mod time;
 pub mod transform;
 pub mod waveform;
 

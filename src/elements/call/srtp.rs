@@ -3,7 +3,7 @@
 //! They stand outside `rtpbin`, so that a packet is authenticated before it can choose the sender.
 
 use super::{Fault, Header, Inlet, make, outlet, pad};
-use crate::scheme::rtcp::is_rtcp;
+use crate::transport::rtcp::is_rtcp;
 use gst::glib;
 use gst::prelude::*;
 use std::collections::VecDeque;

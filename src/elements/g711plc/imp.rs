@@ -5,7 +5,7 @@ use crate::conceal::Concealment;
 use crate::conceal::timeline::{Jump, Timeline};
 use crate::elements::{AUTHOR, TYPE_CHECKED, caps, enums, post_latency, stats};
 use crate::scheme::format::WIDE_RATES;
-use crate::scheme::time::Nanos;
+use crate::time::Nanos;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst::{ClockTime, EventView, FlowError, FlowSuccess, QueryViewMut, glib};

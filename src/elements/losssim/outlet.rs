@@ -4,7 +4,7 @@
 //! Otherwise the timestamps of later packets stand in for the clock, on the upstream thread.
 
 use crate::elements::Flow;
-use crate::loss::line::Line;
+use crate::network::line::Line;
 use gst::prelude::*;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Duration;

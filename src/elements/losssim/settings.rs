@@ -1,8 +1,8 @@
 //! The properties of `losssim`.
 
 use crate::elements::{TYPE_CHECKED, stats};
-use crate::loss::model::Model;
-use crate::loss::network::Conditions;
+use crate::network::model::Model;
+use crate::network::network::Conditions;
 use gst::glib;
 use gst::prelude::*;
 use std::path::PathBuf;

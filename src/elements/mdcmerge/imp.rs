@@ -7,7 +7,7 @@ use crate::elements::caps::{self, StreamInfo};
 use crate::elements::timebase::{Timebase, clock_time, nanos};
 use crate::elements::{AUTHOR, Flow, request};
 use crate::scheme::format::WIDE_RATES;
-use crate::scheme::receiver::PathId;
+use crate::transport::receiver::PathId;
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;

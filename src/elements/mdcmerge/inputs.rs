@@ -3,8 +3,8 @@
 use crate::elements::caps::StreamInfo;
 use crate::elements::timebase::Timebase;
 use crate::scheme::format::Format;
-use crate::scheme::receiver::PathId;
-use crate::scheme::time::{MILLISECOND, Nanos, SECOND};
+use crate::time::{MILLISECOND, Nanos, SECOND};
+use crate::transport::receiver::PathId;
 use gst::prelude::*;
 
 /// How far one path may run ahead of another before the other has to catch up or count as dead.

@@ -4,9 +4,9 @@ use crate::codec::g711::Law;
 use crate::elements::timebase::{Timebase, clock_time};
 use crate::elements::{Flow, caps, pcm};
 use crate::scheme::format::Format;
-use crate::scheme::receiver::Output;
 use crate::scheme::set::Audio;
-use crate::scheme::time::Nanos;
+use crate::time::Nanos;
+use crate::transport::receiver::Output;
 use gst::prelude::*;
 use std::collections::VecDeque;
 

@@ -9,8 +9,9 @@ use crate::elements::stats::Ticker;
 use crate::elements::timebase::Timebase;
 use crate::scheme::adapt::Report;
 use crate::scheme::format::Format;
-use crate::scheme::receiver::{Monitor, PathId, Receiver, Stamp, Wait};
-use crate::scheme::time::{LATEST, MILLISECOND, Nanos};
+use crate::time::{LATEST, MILLISECOND, Nanos};
+use crate::transport::monitor::Monitor;
+use crate::transport::receiver::{PathId, Receiver, Stamp, Wait};
 use std::collections::VecDeque;
 
 /// A live pipeline's packet is overdue this long after the latency upstream has passed. Sinks allow

@@ -4,7 +4,7 @@ use super::CAT;
 use crate::elements::call::Header;
 use crate::elements::call::channel::Channel;
 use crate::elements::caps::StreamInfo;
-use crate::scheme::rtcp::{Announcement, Message};
+use crate::transport::rtcp::{Announcement, Message};
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};

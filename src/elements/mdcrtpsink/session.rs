@@ -7,7 +7,7 @@ use crate::elements::call::reader::Handler;
 use crate::elements::call::{self, Fault, Inlet, link, pad};
 use crate::elements::caps::StreamInfo;
 use crate::elements::feedback;
-use crate::scheme::rtcp::{self, Compound, Feedback, Message};
+use crate::transport::rtcp::{self, Compound, Feedback, Message};
 use gst::prelude::*;
 use gst_base::prelude::*;
 use std::net::SocketAddr;

@@ -4,7 +4,7 @@
 
 use crate::elements::call::Header;
 use crate::elements::caps::StreamInfo;
-use crate::scheme::rtcp::is_newer;
+use crate::transport::rtcp::is_newer;
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 

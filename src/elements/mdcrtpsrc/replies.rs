@@ -5,7 +5,7 @@ use crate::elements::call::channel::Channel;
 use crate::elements::call::random_cname;
 use crate::elements::feedback;
 use crate::scheme::adapt::Report;
-use crate::scheme::rtcp::{Feedback, Message};
+use crate::transport::rtcp::{Feedback, Message};
 use gst::glib;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};

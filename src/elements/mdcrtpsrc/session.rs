@@ -10,7 +10,7 @@ use crate::elements::call::reader::Handler;
 use crate::elements::call::{Fault, Header};
 use crate::elements::caps::StreamInfo;
 use crate::scheme::format::Unsupported;
-use crate::scheme::rtcp::{self, Announcement, Compound, Message};
+use crate::transport::rtcp::{self, Announcement, Compound, Message};
 use gst::glib;
 use gst::prelude::*;
 use std::net::SocketAddr;

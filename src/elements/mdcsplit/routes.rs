@@ -2,7 +2,7 @@
 
 use crate::elements::Flow;
 use crate::elements::timebase::{Timebase, clock_time};
-use crate::scheme::sender::Outgoing;
+use crate::transport::sender::Outgoing;
 use gst::prelude::*;
 
 struct Route {

@@ -4,8 +4,8 @@ use crate::codec::g711::Law;
 use crate::elements::{TYPE_CHECKED, enums, stats};
 use crate::scheme::adapt::MAX_SPREAD;
 use crate::scheme::format::{Codec, Format, PTIMES, SchemeId, Unsupported};
-use crate::scheme::sender::Config;
-use crate::scheme::time::{MILLISECOND, Nanos};
+use crate::time::{MILLISECOND, Nanos};
+use crate::transport::sender::Config;
 use gst::glib;
 use gst::prelude::*;
 

@@ -9,7 +9,7 @@ pub mod timeline;
 pub(super) use subclass::elements;
 
 use crate::codec::{FrameDecoder, FrameEncoder, NARROWBAND_RATE};
-use crate::scheme::time::MAX_GAP;
+use crate::time::MAX_GAP;
 use gst::subclass::ElementMetadata;
 
 /// A longer hole in a stream is a discontinuity, and is not filled.

@@ -1,8 +1,8 @@
 //! The sets that wait for their turn, and a short memory of those that were played.
 
-use crate::scheme::packet::Schedule;
 use crate::scheme::set::{Description, MAX_FACTOR, Set};
-use crate::scheme::time::FrameIndex;
+use crate::time::FrameIndex;
+use crate::transport::packet::Schedule;
 use std::collections::VecDeque;
 
 /// More waiting sets than this are refused.

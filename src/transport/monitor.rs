@@ -1,7 +1,7 @@
 //! Counts what the receiver plays and drops, and measures loss for the report to the sender.
 
 use crate::scheme::adapt::Report;
-use crate::scheme::time::{Nanos, SECOND};
+use crate::time::{Nanos, SECOND};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Counts {

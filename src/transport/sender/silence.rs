@@ -1,7 +1,7 @@
 //! Silence suppression, as in "Transformation-Based Reconstruction for Real-Time Voice
 //! Transmissions over the Internet": sets without speech are not sent.
 
-use crate::scheme::time::{MILLISECOND, Nanos, SECOND};
+use crate::time::{MILLISECOND, Nanos, SECOND};
 
 /// Quiet audio is still sent for this long after speech, because words end softly.
 const HANGOVER: Nanos = 200 * MILLISECOND;

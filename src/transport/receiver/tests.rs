@@ -3,8 +3,8 @@
 use super::*;
 use crate::codec::g711::Law;
 use crate::scheme::format::{Codec, SchemeId};
-use crate::scheme::sender::{Config, Counts, Outgoing, Sender};
-use crate::scheme::time::{MILLISECOND as MS, SECOND};
+use crate::time::{MILLISECOND as MS, SECOND};
+use crate::transport::sender::{Config, Counts, Outgoing, Sender};
 
 /// What a jitter buffer would report.
 const LATENCY: Nanos = 150 * MS;
@@ -72,7 +72,7 @@ fn send(scheme: SchemeId, paths: usize, start: Nanos, codes: &[u8]) -> Vec<Datag
 #[derive(Default)]
 struct Heard {
     codes: Vec<u8>,
-    counts: monitor::Counts,
+    counts: crate::transport::monitor::Counts,
     /// The timestamp at which the audio ends.
     end: Nanos,
     /// The most by which audio left later than the reported latency allows.

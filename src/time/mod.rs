@@ -1,6 +1,6 @@
 //! The units in which the sender and the receiver count time.
 
-use super::format::Format;
+use crate::scheme::format::Format;
 
 /// A running time, or the difference of two, in nanoseconds.
 pub type Nanos = i64;

@@ -3,9 +3,9 @@
 use crate::scheme::Delivery;
 use crate::scheme::adapt::{MAX_SPREAD, Plan};
 use crate::scheme::format::{Codec, Format, SchemeId, Unsupported};
-use crate::scheme::packet::Schedule;
 use crate::scheme::set::Mode;
-use crate::scheme::time::{FrameIndex, Nanos};
+use crate::time::{FrameIndex, Nanos};
+use crate::transport::packet::Schedule;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Config {

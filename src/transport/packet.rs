@@ -2,11 +2,11 @@
 //!
 //! `docs/payload-format.md` is the specification.
 
-use super::adapt::{MAX_SPREAD, Plan};
-use super::set::{Description, MAX_FACTOR, Mode};
-use super::time::FrameIndex;
-use super::{Decoder, Delivery, Scheme};
 use crate::codec::Invalid;
+use crate::scheme::adapt::{MAX_SPREAD, Plan};
+use crate::scheme::set::{Description, MAX_FACTOR, Mode};
+use crate::scheme::{Decoder, Delivery, Scheme};
+use crate::time::FrameIndex;
 use crc::{CRC_5_USB, CRC_8_AUTOSAR, Crc, Table};
 
 /// The `version` field of the caps.

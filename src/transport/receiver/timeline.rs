@@ -6,8 +6,8 @@
 //! wrap, and the counter the frame.
 
 use crate::scheme::format::Format;
-use crate::scheme::packet::COUNTER_RANGE;
-use crate::scheme::time::{FrameIndex, MILLISECOND, Nanos, SECOND};
+use crate::time::{FrameIndex, MILLISECOND, Nanos, SECOND};
+use crate::transport::packet::COUNTER_RANGE;
 
 /// A change in a path's delay up to this is jitter. More is a jump, which later packets must confirm.
 pub const JITTER: Nanos = 200 * MILLISECOND;

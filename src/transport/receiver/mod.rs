@@ -4,30 +4,28 @@
 //! that could help it, once every path has passed that slot or a live pipeline's clock has.
 
 mod intake;
-mod monitor;
 mod player;
 mod recovery;
-mod store;
 #[cfg(test)]
 mod tests;
 mod timeline;
 
 pub use intake::Stamp;
-pub use monitor::Monitor;
 pub use player::Output;
 
-use super::format::Format;
+use super::monitor::Monitor;
 use super::packet::MAX_DEPTH;
-use super::set::Ahead;
-use super::time::{FrameIndex, MAX_GAP, Nanos};
-use super::{DecoderOptions, Delivery};
+use super::store::{Entry, Store};
 use crate::conceal::Concealment;
+use crate::scheme::format::Format;
+use crate::scheme::set::Ahead;
+use crate::scheme::{DecoderOptions, Delivery};
+use crate::time::{FrameIndex, MAX_GAP, Nanos};
 use intake::Path;
 use player::Player;
 use recovery::LateRun;
 use std::collections::VecDeque;
 use std::ops::Range;
-use store::{Entry, Store};
 use timeline::Timeline;
 
 /// The most frames that a late packet is waited for, which keeps the store within its bounds.

@@ -1,8 +1,8 @@
 //! Stamps and counts what leaves the sender.
 
 use crate::scheme::format::Format;
-use crate::scheme::packet::Packet;
-use crate::scheme::time::{FrameIndex, Nanos};
+use crate::time::{FrameIndex, Nanos};
+use crate::transport::packet::Packet;
 use std::ops::Range;
 
 /// A packet for one path, or word that the path has none for a while.

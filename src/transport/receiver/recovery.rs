@@ -3,8 +3,8 @@
 use super::Receiver;
 use super::intake::{Path, Stamp};
 use super::timeline::{EXACT, JITTER, Place, Timeline, Track};
-use crate::scheme::packet::{COUNTER_RANGE, MAX_DEPTH, Packet};
-use crate::scheme::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos, SECOND};
+use crate::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos, SECOND};
+use crate::transport::packet::{COUNTER_RANGE, MAX_DEPTH, Packet};
 
 /// This many packets in a row that agree with each other confirm a jump.
 const WITNESSES: usize = 3;

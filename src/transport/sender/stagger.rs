@@ -1,8 +1,8 @@
 //! Holds the descriptions of recent frames until a later packet has room for them.
 
-use crate::scheme::packet::{MAX_DEPTH, Packet, Schedule};
 use crate::scheme::set::{Description, MAX_FACTOR};
-use crate::scheme::time::FrameIndex;
+use crate::time::FrameIndex;
+use crate::transport::packet::{MAX_DEPTH, Packet, Schedule};
 
 const FRAMES: usize = MAX_DEPTH as usize + 1;
 

@@ -4,8 +4,8 @@ use super::recovery::{LEAP, Suspect};
 use super::timeline::{JITTER, Place, Timeline, Track};
 use super::{PathId, Receiver};
 use crate::scheme::Delivery;
-use crate::scheme::packet::{MAX_DEPTH, Packet};
-use crate::scheme::time::{FrameIndex, MAX_GAP, Nanos};
+use crate::time::{FrameIndex, MAX_GAP, Nanos};
+use crate::transport::packet::{MAX_DEPTH, Packet};
 
 /// When a packet came.
 #[derive(Debug, Clone, Copy, Default)]

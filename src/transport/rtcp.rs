@@ -2,8 +2,8 @@
 //!
 //! `docs/calls.md` is the specification.
 
-use super::adapt::Report;
 use crate::codec::Invalid;
+use crate::scheme::adapt::Report;
 
 const VERSION: u8 = 2 << 6;
 const PADDED: u8 = 1 << 5;

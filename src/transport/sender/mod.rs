@@ -8,12 +8,12 @@ mod stagger;
 pub use config::Config;
 pub use outlet::{Counts, Outgoing, Sink};
 
-use super::adapt::{Plan, Report};
-use super::format::{Format, Unsupported};
 use super::packet::{COUNTER_RANGE, Schedule};
-use super::set::{Audio, Description};
-use super::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos};
-use super::{Delivery, Encoder, Input};
+use crate::scheme::adapt::{Plan, Report};
+use crate::scheme::format::{Format, Unsupported};
+use crate::scheme::set::{Audio, Description};
+use crate::scheme::{Delivery, Encoder, Input};
+use crate::time::{FrameIndex, MAX_GAP, MILLISECOND, Nanos};
 use config::Plans;
 use outlet::Outlet;
 use silence::{Detector, Verdict};

@@ -2,8 +2,8 @@
 
 use crate::scheme::format::Format;
 use crate::scheme::set::{Ahead, Audio, Set};
-use crate::scheme::time::{FrameIndex, Nanos};
 use crate::scheme::{Decoder, DecoderOptions};
+use crate::time::{FrameIndex, Nanos};
 
 /// A stretch of output.
 #[derive(Debug)]

@@ -1,0 +1,13 @@
+//! What carries descriptions: packet formats, the sender, the receiver and the playout.
+//!
+//! None of it has a thread or a clock. Callers pass the time in.
+
+pub mod monitor;
+pub mod packet;
+#[allow(dead_code)]
+pub mod playout;
+pub mod receiver;
+pub mod rtcp;
+mod schemes;
+pub mod sender;
+mod store;
