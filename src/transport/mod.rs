@@ -2,11 +2,16 @@
 //!
 //! None of it has a thread or a clock. Callers pass the time in.
 
+mod deal;
+#[allow(dead_code)]
+pub mod events;
 pub mod monitor;
 pub mod packet;
 #[allow(dead_code)]
 pub mod playout;
 pub mod receiver;
+#[allow(dead_code, unused_imports)]
+pub mod red;
 pub mod rtcp;
 mod schemes;
 pub mod sender;

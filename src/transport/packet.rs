@@ -7,6 +7,7 @@ use crate::scheme::adapt::{MAX_SPREAD, Plan};
 use crate::scheme::set::{Description, MAX_FACTOR, Mode};
 use crate::scheme::{Decoder, Delivery, Scheme};
 use crate::time::FrameIndex;
+use crate::transport::deal::Deal;
 use crc::{CRC_5_USB, CRC_8_AUTOSAR, Crc, Table};
 
 /// The `version` field of the caps.
@@ -40,7 +41,10 @@ impl Schedule {
     pub fn new(delivery: Delivery, plan: Plan, paths: usize) -> Self {
         let (lanes, spread) = match delivery {
             Delivery::Sequential => (1, 1),
-            _ => (paths.clamp(1, plan.mode.factor), plan.spread),
+            _ => (
+                Deal::evenly(plan.mode.factor, plan.spread, paths).lanes(),
+                plan.spread,
+            ),
         };
         Self {
             delivery,
@@ -48,6 +52,10 @@ impl Schedule {
             lanes,
             spread,
         }
+    }
+
+    fn deal(&self) -> Deal {
+        Deal::evenly(self.mode.factor, self.spread, self.lanes)
     }
 
     pub fn set_frames(&self) -> usize {
@@ -59,21 +67,24 @@ impl Schedule {
 
     /// The descriptions in a packet that starts with `first`.
     pub fn riding_with(&self, first: Description) -> impl Iterator<Item = Description> + use<> {
-        let end = match self.delivery {
-            Delivery::Sequential => first.0 + 1,
-            _ => self.mode.factor,
+        let most = match self.delivery {
+            Delivery::Sequential => 1,
+            _ => MAX_FACTOR,
         };
-        (first.0..end).step_by(self.lanes).map(Description)
+        self.deal()
+            .sharing_path(first.0)
+            .take(most)
+            .map(Description)
     }
 
     /// Frames from the start of a set to the packet that carries this description.
     pub fn offset(&self, which: Description) -> FrameIndex {
-        (which.0 / self.lanes * self.spread) as FrameIndex
+        self.deal().distance(which.0) as FrameIndex
     }
 
     /// Frames from the first packet of a set to its last.
     pub fn depth(&self) -> FrameIndex {
-        self.offset(Description(self.mode.factor - 1))
+        self.deal().depth() as FrameIndex
     }
 
     /// Bytes that packets add to one set's descriptions, if each length takes one byte.
