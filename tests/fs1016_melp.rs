@@ -27,9 +27,7 @@ fn round_trip(codec: &str, samples: &[i16]) -> Vec<i16> {
 
 /// Each vector as we decode it, and as the reference does.
 fn vectors(codec: &str) -> Vec<(Vec<i16>, Vec<i16>)> {
-    let Some(folder) = shared(&format!("vectors/{codec}")) else {
-        return Vec::new();
-    };
+    let folder = shared(&format!("vectors/{codec}"));
     let both = |name| {
         let file = folder.join(name);
         let run = decode(codec, &std::fs::read(file.with_extension(codec)).unwrap());
@@ -45,6 +43,7 @@ fn level(samples: &[i16]) -> f64 {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn fs1016_vectors_decode_to_the_references_waveform() {
     for (ours, theirs) in vectors("fs1016") {
         assert_eq!(ours.len(), theirs.len());
@@ -53,6 +52,7 @@ fn fs1016_vectors_decode_to_the_references_waveform() {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn melp_vectors_decode_to_the_references_spectrum() {
     for (ours, theirs) in vectors("melp") {
         // The reference drops its first frame.

@@ -101,10 +101,9 @@ fn without_loss_it_is_a_g711_decoder() {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn extrapolation_matches_the_appendix_i_vectors() {
-    let Some(folder) = shared("vectors/g711") else {
-        return;
-    };
+    let folder = shared("vectors/g711");
     let read = |name: &str| std::fs::read(folder.join(name)).unwrap();
     for (pattern, expected) in [("fe10.g192", "f2_10.raw"), ("fe10_2.g192", "f2_10_2.raw")] {
         let trace = folder.join(pattern);

@@ -33,10 +33,9 @@ fn assert_alike(expected: &[i16], actual: &[i16], floor: f64) {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_vectors_decode_like_the_reference_comfort_noise_included() {
-    let Some(folder) = shared("vectors/g7231") else {
-        return;
-    };
+    let folder = shared("vectors/g7231");
     let paths = folder
         .read_dir()
         .unwrap()
@@ -53,9 +52,6 @@ fn the_vectors_decode_like_the_reference_comfort_noise_included() {
 
 #[test]
 fn ffmpeg_decodes_our_frames_as_we_do_at_both_rates_and_across_changes() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let [high, low] = BITRATES.map(|bitrate| encode(&speech(48_000), bitrate));
     let mixed: Vec<_> = (0..200)
         .map(|i| [&high, &low][i / 3 % 2].buffers[i].clone())
@@ -67,9 +63,6 @@ fn ffmpeg_decodes_our_frames_as_we_do_at_both_rates_and_across_changes() {
 
 #[test]
 fn ffmpeg_follows_our_encoder_through_long_tones() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let tone = |hertz: f64| {
         let phase = move |n| std::f64::consts::TAU * hertz * f64::from(n) / 8000.0;
         (0..72_000).map(move |n| (8000.0 * phase(n).sin()) as i16)
@@ -88,9 +81,6 @@ fn ffmpeg_follows_our_encoder_through_long_tones() {
 
 #[test]
 fn ffmpeg_hears_our_call_over_rtp() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let speech = speech(24_000);
     for bitrate in BITRATES {
         let heard = ffmpeg::call(
@@ -110,9 +100,6 @@ fn ffmpeg_hears_our_call_over_rtp() {
 /// FFmpeg's RTP muxer does not take G.723.1, so the stock payloader sends the frames that it coded.
 #[test]
 fn we_hear_ffmpegs_frames_over_rtp() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let frames = ffmpeg::convert(&to_bytes(&speech(24_000)), ffmpeg::RAW, FORMAT);
     let receiver = launch(
         "udpsrc name=in address=127.0.0.1 port=0 \

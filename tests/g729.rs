@@ -15,9 +15,6 @@ fn assert_agrees(speech: &[i16], theirs: &[i16]) {
 
 #[test]
 fn ffmpeg_decodes_our_stream_as_we_do_and_without_complaint() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let (speech, path) = (speech(480_000), scratch("speech.g729"));
     std::fs::write(&path, Run::audio(&speech, "g729enc").bytes()).unwrap();
     let mut ffmpeg = Command::new("ffmpeg");
@@ -37,9 +34,6 @@ fn ffmpeg_decodes_our_stream_as_we_do_and_without_complaint() {
 /// FFmpeg can neither encode G.729 nor put it into RTP, so there is no call the other way.
 #[test]
 fn ffmpeg_hears_our_call_over_rtp() {
-    if !ffmpeg::is_installed() {
-        return;
-    }
     let speech = speech(24_000);
     let heard = ffmpeg::call(&speech, "g729enc ! rtpg729pay", 18, 2);
     assert_eq!(heard.len(), 16_000);

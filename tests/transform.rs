@@ -93,11 +93,10 @@ fn the_transform_gains_with_either_description_lost() {
 
 /// With `--nocapture`, this prints the SNR figures of docs/schemes/transform.md.
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_transform_meets_its_figures_on_the_evaluation_speech() {
     const PACKETS_PER_CLIP: usize = 480;
-    let Some((folder, trace)) = shared("speech").zip(shared("traces/long-haul-32.txt")) else {
-        return;
-    };
+    let (folder, trace) = (shared("speech"), shared("traces/long-haul-32.txt"));
     let mut paths: Vec<_> = folder
         .read_dir()
         .unwrap()
@@ -127,7 +126,7 @@ fn the_transform_meets_its_figures_on_the_evaluation_speech() {
         );
         (transformed, transformed - plain)
     };
-    assert!(compare("codec=pcm", "0").0 >= 45.0);
+    assert!(compare("codec=pcm", "0").0 > 61.5);
     assert!(compare("codec=pcm", "01").1 >= 1.0);
     assert!(compare("codec=adpcm", "0").1 > -1.0);
     assert!(compare("codec=adpcm", "01").1 > 0.3);

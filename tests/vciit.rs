@@ -88,15 +88,13 @@ fn frames_that_arrive_pass_unchanged_and_the_lost_are_filled() {
         }
         let stats = ["frames-complete", "frames-concealed", "frames-missing"];
         assert_eq!(stats.map(|field| run.stat("v", field)), [70, 30, 0]);
-        if ffmpeg::is_installed() {
-            let theirs = from_bytes(&ffmpeg::convert(&run.bytes(), "-f g723_1", ffmpeg::RAW));
-            let ours = Run::new(CAPS, run.buffers.clone(), "g7231dec name=d").unwrap();
-            assert_eq!(
-                (theirs.len(), ours.stat("d", "frames-concealed")),
-                (24_000, 0)
-            );
-            assert!(snr(&theirs, &ours.samples()) > 25.0);
-        }
+        let theirs = from_bytes(&ffmpeg::convert(&run.bytes(), "-f g723_1", ffmpeg::RAW));
+        let ours = Run::new(CAPS, run.buffers.clone(), "g7231dec name=d").unwrap();
+        assert_eq!(
+            (theirs.len(), ours.stat("d", "frames-concealed")),
+            (24_000, 0)
+        );
+        assert!(snr(&theirs, &ours.samples()) > 25.0);
     }
 }
 

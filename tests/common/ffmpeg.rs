@@ -1,6 +1,6 @@
 //! An `ffmpeg` process as the peer of a codec.
 
-use super::net::{free_port_pair, say};
+use super::net::free_port_pair;
 use super::speech::from_bytes;
 use super::{launch, play, scratch};
 use gst::prelude::*;
@@ -10,14 +10,7 @@ use std::time::{Duration, Instant};
 /// The options for 16-bit samples at 8 kHz.
 pub const RAW: &str = "-f s16le -ar 8000 -ac 1";
 
-/// Says so when it is not.
-pub fn is_installed() -> bool {
-    let found = Command::new("ffmpeg").arg("-version").output().is_ok();
-    if !found {
-        say("skipped: ffmpeg is not installed");
-    }
-    found
-}
+const MISSING: &str = "install ffmpeg, or run tests/run.sh";
 
 fn command(options: &str) -> Command {
     let mut command = Command::new("ffmpeg");
@@ -38,7 +31,7 @@ pub fn convert(bytes: &[u8], from: &str, to: &str) -> Vec<u8> {
         .args(to.split(' '))
         .arg("-")
         .output()
-        .unwrap();
+        .expect(MISSING);
     assert!(
         output.status.success(),
         "{}",
@@ -72,7 +65,7 @@ pub fn call(samples: &[i16], sender: &str, payload_type: u8, seconds: u32) -> Ve
         .args(["-t", &seconds.to_string()])
         .args(RAW.split(' '))
         .arg(&heard);
-    let mut receiver = receiver.stdout(Stdio::null()).spawn().unwrap();
+    let mut receiver = receiver.stdout(Stdio::null()).spawn().expect(MISSING);
 
     let deadline = Instant::now() + Duration::from_secs(30);
     let is_bound = || {

@@ -64,16 +64,12 @@ pub fn snr(original: &[i16], decoded: &[i16]) -> f64 {
     10.0 * (signal / noise).log10()
 }
 
-/// A path in the reference material beside the checkout. Says so when that is not there.
-pub fn shared(path: &str) -> Option<PathBuf> {
-    use std::io::Write;
-    let full = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../shared")
-        .join(path);
-    if !full.exists() {
-        // Not `eprintln!`, which the test harness hides for a test that passes.
-        let _ = writeln!(std::io::stderr(), "skipped: ../shared/{path} is not there");
-        return None;
-    }
-    Some(full)
+/// A path in the reference material beside the checkout.
+///
+/// Mark a test that calls this `#[cfg_attr(not(has_shared), ignore = "needs ../shared")]`.
+pub fn shared(path: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    let path = folder.join(path);
+    assert!(path.exists(), "{} is not there", path.display());
+    path
 }

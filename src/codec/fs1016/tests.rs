@@ -7,10 +7,9 @@ use crate::speech::shared;
 use proptest::prelude::*;
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_references_frames_are_written_again_bit_for_bit() {
-    let Some(path) = shared("vectors/fs1016/codec2-1.fs1016") else {
-        return;
-    };
+    let path = shared("vectors/fs1016/codec2-1.fs1016");
     let stream = std::fs::read(path).unwrap();
     for (index, bytes) in stream.chunks(FRAME_BYTES).enumerate() {
         assert_eq!(Frame::unpack(bytes).unwrap().pack(index % 2 == 1), bytes);

@@ -76,10 +76,9 @@ fn assert_codes_speech(encoder: &mut Encoder, decoder: &mut Decoder) {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_vectors_decode_as_bcg729_decodes_them() {
-    let Some(folder) = shared("vectors/g729") else {
-        return;
-    };
+    let folder = shared("vectors/g729");
     for name in ["acclivity-1", "codec2-1", "speedenza-1"] {
         let path = folder.join(name);
         let bytes = std::fs::read(path.with_extension("g729")).unwrap();

@@ -18,10 +18,9 @@ fn analyse(mut signal: impl FnMut(usize) -> f32) -> Parameters {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_references_frames_are_written_again_bit_for_bit() {
-    let Some(path) = shared("vectors/melp/codec2-1.melp") else {
-        return;
-    };
+    let path = shared("vectors/melp/codec2-1.melp");
     for bytes in std::fs::read(path).unwrap().chunks(FRAME_BYTES) {
         assert_eq!(Frame::unpack(bytes).unwrap().pack(), bytes);
     }

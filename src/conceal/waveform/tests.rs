@@ -55,10 +55,9 @@ fn largest_step(audio: &[i16]) -> u16 {
 }
 
 #[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn extrapolation_matches_the_appendix_i_vectors() {
-    let Some(folder) = shared("vectors/g711") else {
-        return;
-    };
+    let folder = shared("vectors/g711");
     let read = |name: &str| from_bytes(&std::fs::read(folder.join(name)).unwrap());
     for (pattern, expected) in [("fe10.g192", "f2_10.raw"), ("fe10_2.g192", "f2_10_2.raw")] {
         let mut concealer = Concealer::new(Concealment::Extrapolate, 8000);

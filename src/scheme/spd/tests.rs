@@ -166,30 +166,30 @@ fn the_fixed_form_takes_nine_bits_a_sample() {
     }
 }
 
-#[test]
-fn the_huffman_form_takes_less_than_g711() {
-    let mut clips = vec![speech(160_000)];
-    if let Some(folder) = shared("speech") {
-        let files = folder.read_dir().unwrap();
-        clips.push(
-            files
-                .flat_map(|file| read_wav(&file.unwrap().path()))
-                .collect(),
-        );
-    }
-    for clip in clips {
-        for (codec, ptime) in [Codec::Pcmu, Codec::Pcma]
-            .iter()
-            .flat_map(|&c| [(c, 10), (c, 20)])
-        {
+fn assert_huffman_form_takes_less_than_g711(clip: &[i16]) {
+    for codec in [Codec::Pcmu, Codec::Pcma] {
+        for ptime in [10, 20] {
             let format = format(codec, ptime);
-            let frames = encode(format, HUFFMAN, &compand(format, &clip));
+            let frames = encode(format, HUFFMAN, &compand(format, clip));
             let bytes: usize = frames.as_flattened().iter().map(Vec::len).sum();
             let bits = 8.0 * bytes as f64 / clip.len() as f64;
             println!("{codec} {ptime} ms: {bits:.2} bits a sample");
             assert!(bits <= 7.9);
         }
     }
+}
+
+#[test]
+fn the_huffman_form_takes_less_than_g711() {
+    assert_huffman_form_takes_less_than_g711(&speech(160_000));
+}
+
+#[test]
+#[cfg_attr(not(has_shared), ignore = "needs ../shared")]
+fn the_huffman_form_takes_less_than_g711_for_voices_it_was_not_trained_on() {
+    let files = shared("speech").read_dir().unwrap();
+    let clips = files.flat_map(|file| read_wav(&file.unwrap().path()));
+    assert_huffman_form_takes_less_than_g711(&clips.collect::<Vec<_>>());
 }
 
 #[test]
