@@ -7,7 +7,7 @@ MDC_SPEECH=/usr/share/asterisk/sounds/en_US_f_Allison/demo-abouttotry.wav
 
 # Debian's names for what it takes to build the plugin and to run pipelines with it.
 MDC_PACKAGES=(
-    gcc libc6-dev pkg-config libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev
+    gcc libc6-dev cmake make pkg-config libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev
     gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good
     asterisk-core-sounds-en-wav
 )
@@ -43,6 +43,7 @@ install_packages() {
 need_cargo() {
     command -v cargo >/dev/null || PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
     command -v cargo >/dev/null || die "Rust is not installed: see https://rustup.rs"
+    command -v cmake >/dev/null || die "install CMake, which builds libopus"
     pkg-config --atleast-version=1.20 gstreamer-rtp-1.0 ||
         die "install pkg-config and the development files of GStreamer 1.20 or later and its base plugins"
 }

@@ -6,6 +6,8 @@ pub mod g711;
 pub mod g7231;
 pub mod g729;
 pub mod melp;
+#[allow(dead_code, unused_imports)]
+pub mod opus;
 
 /// Samples a second of G.711 and of all four vocoders.
 pub const NARROWBAND_RATE: u32 = 8000;
