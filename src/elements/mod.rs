@@ -2,12 +2,15 @@
 
 mod call;
 mod caps;
+#[allow(dead_code)]
+mod clock;
 mod enums;
 mod feedback;
 mod fs1016;
 mod g711plc;
 mod g7231;
 mod g729;
+mod logging;
 mod losssim;
 mod mdcmerge;
 mod mdcrtpsink;
@@ -45,6 +48,7 @@ fn post_latency(element: &impl IsA<gst::Element>) {
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    logging::install(plugin);
     enums::mark_as_plugin_api();
     g7231::register(plugin)?;
     g729::register(plugin)?;

@@ -1,4 +1,7 @@
-//! The units in which the sender and the receiver count time.
+//! Turns timestamps, durations, sequence numbers and flags into frames, and says what a gap means.
+
+#[allow(dead_code)]
+pub mod rtp;
 
 use crate::scheme::format::Format;
 
@@ -16,11 +19,39 @@ pub const LATEST: Nanos = 1 << 60;
 
 pub const MAX_GAP: Nanos = crate::conceal::MAX_GAP_MS * MILLISECOND;
 
+/// Why a packet does not start where the audio before it ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Gap {
+    /// Its timestamp is a little off, by jitter or by drift, and the audio is continuous.
+    Jitter,
+    /// The sender sent nothing. That is neither counted as loss nor concealed.
+    Pause,
+    Loss,
+    /// The timestamps have a new base, and the audio starts afresh.
+    Leap,
+}
+
+/// The least error in a timestamp that is more than jitter: half a packet, and at most 10 ms.
+fn jitter_limit(packet: Nanos) -> Nanos {
+    (packet / 2).clamp(1, 10 * MILLISECOND)
+}
+
+/// How long that many samples last at that rate.
+pub fn span_of(samples: i64, rate: u32) -> Nanos {
+    let rate = i64::from(rate);
+    samples.div_euclid(rate) * SECOND + samples.rem_euclid(rate) * SECOND / rate
+}
+
+/// The nearest whole number of samples at that rate.
+pub fn samples_in(span: Nanos, rate: u32) -> i64 {
+    let rate = i64::from(rate);
+    span.div_euclid(SECOND) * rate + (span.rem_euclid(SECOND) * rate + SECOND / 2) / SECOND
+}
+
 impl Format {
     /// How long that many samples last.
     pub fn sample_span(&self, samples: i64) -> Nanos {
-        let rate = i64::from(self.rate);
-        samples.div_euclid(rate) * SECOND + samples.rem_euclid(rate) * SECOND / rate
+        span_of(samples, self.rate)
     }
 
     /// How long that many frames last.
@@ -30,8 +61,7 @@ impl Format {
 
     /// The nearest whole number of samples.
     pub fn samples_in(&self, span: Nanos) -> i64 {
-        let rate = i64::from(self.rate);
-        span.div_euclid(SECOND) * rate + (span.rem_euclid(SECOND) * rate + SECOND / 2) / SECOND
+        samples_in(span, self.rate)
     }
 
     /// The nearest whole number of frames.
