@@ -23,5 +23,6 @@ pub fn from_event(event: &gst::EventRef) -> Option<Report> {
         loss: field("loss", 1.0),
         burst: field("burst", 1000.0),
         unrecovered: field("unrecovered", 1.0),
+        late: 0.0,
     })
 }

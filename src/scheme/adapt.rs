@@ -35,6 +35,9 @@ pub struct Report {
     pub burst: f32,
     /// Share of frames of which nothing arrived.
     pub unrecovered: f32,
+    /// Share of packets that came after their frame was played. They are no part of `loss`, because
+    /// a copy that is sent later would be later still.
+    pub late: f32,
 }
 
 impl Report {

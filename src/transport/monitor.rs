@@ -22,6 +22,7 @@ struct Window {
     lost: u32,
     bursts: u32,
     concealed: u32,
+    late: u32,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -53,15 +54,25 @@ impl Monitor {
                 lost,
                 bursts,
                 concealed,
+                late,
                 ..
             } = std::mem::take(window);
+            let late = late.min(lost);
+            let (lost, bursts) = (lost - late, bursts.saturating_sub(late));
             self.latest = Report {
                 loss: lost as f32 / frames as f32,
                 burst: lost as f32 / bursts.max(1) as f32,
                 unrecovered: concealed as f32 / frames as f32,
+                late: late as f32 / frames as f32,
             };
             self.unsent = true;
         }
+    }
+
+    /// Notes that a packet which was noted as lost has come after all.
+    #[allow(dead_code)]
+    pub fn note_late(&mut self) {
+        self.window.late += 1;
     }
 
     /// Gives each second's report once.

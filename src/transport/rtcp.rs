@@ -130,6 +130,7 @@ fn parse_feedback(mut data: &[u8]) -> Result<Message<'_>, Invalid> {
         loss: f32::from(field()?) / SHARE_UNITS,
         unrecovered: f32::from(field()?) / SHARE_UNITS,
         burst: f32::from(field()?) / BURST_UNITS,
+        late: 0.0,
     };
     if report.loss.max(report.unrecovered) > 1.0 {
         return Err(Invalid("a share is above 1"));
@@ -212,6 +213,7 @@ mod tests {
                     loss: 0.3,
                     burst: 1.5,
                     unrecovered: 0.1,
+                    late: 0.0,
                 },
             }),
             b"\x81\xcc\0\x05\x01\x02\x03\x04XMDC\x0a\x0b\x0c\x0d\0\x07\x0b\xb8\x03\xe8\0\x96",

@@ -115,6 +115,7 @@ mod tests {
             loss: f32::from(lost) / 33.0,
             burst: f32::from(lost) / f32::from(runs.max(1)),
             unrecovered: 0.0,
+            late: 0.0,
         }
     }
 

@@ -130,6 +130,7 @@ fn the_plan_follows_loss_and_bursts_with_hysteresis_and_within_what_is_allowed()
         loss,
         burst,
         unrecovered: 0.0,
+        late: 0.0,
     };
     let mut current = plan(Mode::new(2));
     for (loss, burst, expected) in [

@@ -4,16 +4,19 @@
 //! increasing whatever the sender does: after a new SSRC or a leap in timestamps, it places the new
 //! audio after the old, as far on as the time of its arrival suggests.
 
+use crate::codec::g711::Law;
+use crate::scheme::DecoderOptions;
 use crate::scheme::set::Audio;
 use crate::time::Nanos;
+use crate::transport::monitor::Monitor;
 
 /// What the store holds at the source's position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Next {
     /// A frame that can be decoded. One that is not complete would gain from a further packet.
     Frame { complete: bool },
-    /// Nothing, though later audio has arrived.
-    Missing,
+    /// Nothing, though later audio has arrived, which starts at `until`.
+    Missing { until: Nanos },
     /// The sender sent no audio for this time. `until` is where its audio resumes, once that is known.
     Pause { until: Option<Nanos> },
     /// Nothing, and nothing later either: a stall, a loss, or a pause that was not announced.
@@ -54,6 +57,24 @@ pub trait Source: Send {
 
     /// Samples a second of the audio at the position.
     fn rate(&self) -> u32;
+
+    /// The law of the stream, if the decoder gives G.711 codes beside its samples.
+    fn law(&self) -> Option<Law> {
+        None
+    }
+
+    /// How long after its first packet the last one that helps a frame is sent. A fixed playout
+    /// adds this to its delay.
+    fn latency(&self) -> Nanos {
+        0
+    }
+
+    /// Whether the store has little room left. An untimed playout waits for missing packets until then.
+    fn is_full(&self) -> bool;
+
+    fn set_options(&mut self, options: DecoderOptions);
+
+    fn monitor(&mut self) -> &mut Monitor;
 
     fn next(&self) -> Next;
 
