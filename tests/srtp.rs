@@ -4,6 +4,7 @@ mod common;
 
 use common::net::{AMPLE, Live, Relay, Switch, free_address, is_rtcp, mulaw, unharmed};
 use gst::prelude::*;
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 
 const KEY: &str = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d";
@@ -79,6 +80,67 @@ fn only_a_sender_with_the_key_is_heard_and_answered() {
     }
     Live::sender(&receiver.addresses(), &format!("srtp-key={KEY}"))
         .wait_for_more("reports-received", 1);
+}
+
+#[test]
+fn the_key_may_come_from_a_file_and_then_shows_in_no_log() {
+    let file = common::scratch("srtp.key").display().to_string();
+    std::fs::write(&file, format!("{KEY}\r\n")).unwrap();
+    let receiver = Live::receiver(1, &format!("srtp-key-file={file}"));
+    let _sender = Live::sender(&receiver.addresses(), &format!("srtp-key={KEY}"));
+    receiver.wait_for_more("frames-complete", 5);
+
+    let (address, key) = (free_address(), format!("srtp-key-file={file}"));
+    let call = format!(
+        "30 gst-launch-1.0 -v audiotestsrc num-buffers=3 ! mdcrtpsink paths={address} {key} \
+         mdcrtpsrc paths={address} {key} keep-listening=false ! fakesink"
+    );
+    let output = std::process::Command::new("timeout")
+        .args(call.split_whitespace())
+        .env("GST_PLUGIN_PATH", common::plugin::folder())
+        .env("GST_REGISTRY", common::scratch("srtp-registry.bin"))
+        .env("GST_DEBUG", "5")
+        .output()
+        .unwrap();
+    let log = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(output.status.success() && log.contains("srtp-cipher"));
+    assert!(!log.contains(KEY));
+
+    // None of these may fall back to plain RTP.
+    std::fs::write(&file, "").unwrap();
+    for (options, cause) in [
+        (format!("srtp-key-file={file}"), "hexadecimal digits"),
+        (format!("srtp-key-file={file}.missing"), "Cannot read"),
+        (format!("srtp-key-file={file} srtp-key={KEY}"), "Both"),
+    ] {
+        let errors = Live::receiver(1, &options).texts(gst::MessageType::Error);
+        assert!(errors.concat().contains(cause), "{errors:?}");
+    }
+}
+
+#[test]
+fn a_restart_takes_new_ssrcs_even_in_a_program_that_seeds_glib() {
+    let ssrcs = || {
+        gst::glib::random_set_seed(1);
+        let receiver = Live::receiver(1, &format!("srtp-key={KEY}"));
+        let seen = Arc::new(Mutex::new(HashSet::new()));
+        let note = |seen: Arc<Mutex<HashSet<Vec<u8>>>>| {
+            move |packet: Vec<u8>| {
+                let place = if is_rtcp(&packet) { 4..8 } else { 8..12 };
+                seen.lock().unwrap().insert(packet[place].to_vec());
+                unharmed(packet)
+            }
+        };
+        let relay = Relay::new(
+            receiver.addresses()[0],
+            note(seen.clone()),
+            note(seen.clone()),
+        );
+        let sender = Live::sender(&[relay.address], &format!("srtp-key={KEY}"));
+        sender.wait(|| seen.lock().unwrap().len() == 2);
+        seen.lock().unwrap().clone()
+    };
+    assert!(ssrcs().is_disjoint(&ssrcs()));
 }
 
 #[test]

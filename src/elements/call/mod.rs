@@ -7,8 +7,11 @@
 pub mod address;
 pub mod channel;
 pub mod converter;
+pub mod identity;
 pub mod reader;
 pub mod srtp;
+
+pub use identity::{new_ssrc, random_cname};
 
 use gst::glib;
 use gst::prelude::*;
@@ -63,6 +66,26 @@ impl Inlet {
         Self::new(sink, gst::Caps::new_empty_simple("application/x-rtcp"))
     }
 
+    /// Sends the events that open a stream. The first packet does so otherwise.
+    pub fn start(&self) {
+        let id = format!("{:08x}", glib::random_int());
+        let start = gst::event::StreamStart::builder(&id).group_id(gst::GroupId::next());
+        self.pad.push_event(start.build());
+        self.pad.push_event(gst::event::Caps::new(&self.caps));
+        self.send_segment();
+    }
+
+    pub fn flush(&self) {
+        self.pad.push_event(gst::event::FlushStart::new());
+        self.pad.push_event(gst::event::FlushStop::new(true));
+        self.send_segment();
+    }
+
+    fn send_segment(&self) {
+        let segment = gst::FormattedSegment::<gst::ClockTime>::new();
+        self.pad.push_event(gst::event::Segment::new(&segment));
+    }
+
     /// `time` is the running time of the packet's arrival.
     pub fn push(
         &self,
@@ -70,12 +93,7 @@ impl Inlet {
         time: Option<gst::ClockTime>,
     ) -> Result<gst::FlowSuccess, gst::FlowError> {
         if !self.pad.has_current_caps() {
-            let id = format!("{:08x}", glib::random_int());
-            let start = gst::event::StreamStart::builder(&id).group_id(gst::GroupId::next());
-            self.pad.push_event(start.build());
-            self.pad.push_event(gst::event::Caps::new(&self.caps));
-            let segment = gst::FormattedSegment::<gst::ClockTime>::new();
-            self.pad.push_event(gst::event::Segment::new(&segment));
+            self.start();
         }
         let mut buffer = gst::Buffer::from_mut_slice(packet.to_vec());
         buffer.make_mut().set_dts(time);
@@ -103,14 +121,6 @@ pub fn outlet(
     pad.set_active(true)?;
     link(src, &pad)?;
     Ok(pad)
-}
-
-/// A random CNAME, as RFC 7022 advises.
-pub fn random_cname() -> String {
-    let random: Vec<u8> = (0..3)
-        .flat_map(|_| glib::random_int().to_be_bytes())
-        .collect();
-    glib::base64_encode(&random).into()
 }
 
 pub fn rtpbin(cname: &str) -> Result<gst::Element, Fault> {

@@ -17,7 +17,7 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 struct Settings {
     paths: Option<String>,
     bind_addresses: Option<String>,
-    srtp_key: Option<String>,
+    srtp: srtp::Settings,
     pacing: Pacing,
 }
 
@@ -26,7 +26,7 @@ impl Default for Settings {
         Self {
             paths: None,
             bind_addresses: None,
-            srtp_key: None,
+            srtp: srtp::Settings::default(),
             pacing: Pacing {
                 sync: true,
                 latency: 0,
@@ -72,7 +72,7 @@ impl MdcRtpSink {
     fn open(&self) -> Result<(), Fault> {
         self.converter.wait().as_ref().map_err(Fault::clone)?;
         let settings = self.settings.lock().unwrap().clone();
-        let key = settings.srtp_key.as_deref().map(Key::parse).transpose()?;
+        let key = Key::load(&settings.srtp)?;
         let (mut reader, cname) = (Reader::new()?, call::random_cname());
         let mut open = |destination: Address, local: Option<Address>| -> Result<Path, Fault> {
             let to = destination.resolve()?;
@@ -159,8 +159,8 @@ impl ObjectImpl for MdcRtpSink {
                     .default_value(true)
                     .mutable_ready()
                     .build(),
-                srtp::spec(),
             ];
+            specs.extend(srtp::Settings::specs());
             specs.extend(mdcsplit::specs());
             specs
         });
@@ -174,7 +174,7 @@ impl ObjectImpl for MdcRtpSink {
             "bind-addresses" => settings().bind_addresses = value.get().expect(TYPE_CHECKED),
             "latency" => settings().pacing.latency = value.get().expect(TYPE_CHECKED),
             "sync" => settings().pacing.sync = value.get().expect(TYPE_CHECKED),
-            "srtp-key" => settings().srtp_key = value.get().expect(TYPE_CHECKED),
+            name @ ("srtp-key" | "srtp-key-file") => settings().srtp.set(name, value),
             name => {
                 self.split.set_property_from_value(name, value);
                 if let ("scheme" | "codec", Some(Ok(converter))) = (name, self.converter.get()) {
@@ -191,6 +191,7 @@ impl ObjectImpl for MdcRtpSink {
             "bind-addresses" => settings().bind_addresses.to_value(),
             "latency" => settings().pacing.latency.to_value(),
             "sync" => settings().pacing.sync.to_value(),
+            "srtp-key-file" => settings().srtp.file(),
             "stats" => self.stats().to_value(),
             name => self.split.property_value(name),
         }

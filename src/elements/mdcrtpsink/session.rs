@@ -93,6 +93,8 @@ impl Session {
         let session_pad = |name: &str| pad(&rtpbin, &format!("{name}_{index}"));
         let slack = gst::ClockTime::from_mseconds(pacing.latency.into());
         let (payloader, pacer) = (payloader()?, Pacer::new(path.clone(), slack, index == 0));
+        let ssrc = call::new_ssrc();
+        payloader.set_property("ssrc", ssrc);
         pacer.set_sync(pacing.sync);
         for element in [&payloader, pacer.upcast_ref()] {
             bin.add(element)?;
@@ -104,7 +106,9 @@ impl Session {
         let sender = path.clone();
         let rtcp_out = call::outlet(&session_pad("send_rtcp_src")?, move |packet| {
             // The path says BYE itself, in order with its packets.
-            if Compound::parse(packet).is_ok_and(|compound| compound.message.is_none()) {
+            if Compound::parse(packet)
+                .is_ok_and(|compound| compound.ssrc == ssrc && compound.message.is_none())
+            {
                 sender.send_rtcp(packet);
             }
         })?;

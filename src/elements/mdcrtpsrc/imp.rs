@@ -17,7 +17,7 @@ const DEFAULT_LATENCY: u32 = 100;
 #[derive(Clone)]
 struct Settings {
     paths: Option<String>,
-    srtp_key: Option<String>,
+    srtp: srtp::Settings,
     latency: u32,
     keep_listening: bool,
 }
@@ -26,7 +26,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             paths: None,
-            srtp_key: None,
+            srtp: srtp::Settings::default(),
             latency: DEFAULT_LATENCY,
             keep_listening: true,
         }
@@ -48,7 +48,7 @@ impl MdcRtpSrc {
         // Finds a missing element now, and not when a sender calls.
         call::make("rtpbin")?;
         let settings = self.settings.lock().unwrap().clone();
-        let key = settings.srtp_key.as_deref().map(Key::parse).transpose()?;
+        let key = Key::load(&settings.srtp)?;
         let mut reader = Reader::new()?;
         let channels = address::parse_list("paths", settings.paths.as_deref())?
             .iter()
@@ -125,8 +125,8 @@ impl ObjectImpl for MdcRtpSrc {
                     .default_value(true)
                     .mutable_ready()
                     .build(),
-                srtp::spec(),
             ];
+            specs.extend(srtp::Settings::specs());
             specs.extend(
                 mdcmerge::specs()
                     .into_iter()
@@ -143,7 +143,7 @@ impl ObjectImpl for MdcRtpSrc {
             "paths" => settings().paths = value.get().expect(TYPE_CHECKED),
             "latency" => settings().latency = value.get().expect(TYPE_CHECKED),
             "keep-listening" => settings().keep_listening = value.get().expect(TYPE_CHECKED),
-            "srtp-key" => settings().srtp_key = value.get().expect(TYPE_CHECKED),
+            name @ ("srtp-key" | "srtp-key-file") => settings().srtp.set(name, value),
             name => self.merge.set_property_from_value(name, value),
         }
     }
@@ -154,6 +154,7 @@ impl ObjectImpl for MdcRtpSrc {
             "paths" => settings().paths.to_value(),
             "latency" => settings().latency.to_value(),
             "keep-listening" => settings().keep_listening.to_value(),
+            "srtp-key-file" => settings().srtp.file(),
             "stats" => self.stats().to_value(),
             name => self.merge.property_value(name),
         }

@@ -2,11 +2,10 @@
 
 use super::CAT;
 use crate::elements::call::channel::Channel;
-use crate::elements::call::random_cname;
+use crate::elements::call::{new_ssrc, random_cname};
 use crate::elements::feedback;
 use crate::scheme::adapt::Report;
 use crate::transport::rtcp::{Feedback, Message};
-use gst::glib;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -38,7 +37,7 @@ pub struct Replies {
 impl Replies {
     pub fn new(channels: &[Arc<Channel>]) -> Self {
         Self {
-            ssrc: glib::random_int(),
+            ssrc: new_ssrc(),
             cname: random_cname(),
             paths: channels
                 .iter()

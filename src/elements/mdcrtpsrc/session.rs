@@ -251,11 +251,6 @@ impl Session {
                 return false;
             }
         };
-        if let Some(cipher) = &path.channel.cipher
-            && is_idle
-        {
-            cipher.join(ssrc, announcement.rollovers);
-        }
         path.gate.announce(Stream {
             ssrc,
             payload_type: announcement.payload_type,
