@@ -288,3 +288,28 @@ fn a_jitter_buffer_undoes_jitter_and_duplicates() {
     };
     assert_eq!(call("delay=30 jitter=80 duplicate=0.2"), (40 * 160, true));
 }
+
+/// The number, PTS and DTS in ms of each RTP packet that arrives, not live.
+fn rtp_arrivals(count: u8, settings: &str) -> Vec<(u8, u64, u64)> {
+    let run = Run::new(RTP, packets(count), &format!("losssim {settings}")).unwrap();
+    let row = |buffer: &gst::Buffer| {
+        let [pts, dts] = [buffer.pts(), buffer.dts()].map(|time| time.unwrap().mseconds());
+        (number(buffer.clone()), pts, dts)
+    };
+    run.buffers.iter().map(row).collect()
+}
+
+#[test]
+fn a_delay_trace_gives_packets_in_order_of_arrival_with_their_times() {
+    let file = scratch("delays.txt");
+    std::fs::write(&file, "5\n70\n-1\n10\n").unwrap();
+    let settings = format!("delay-trace=\"{}\" delay=100", file.display());
+    assert_eq!(
+        rtp_arrivals(5, &settings),
+        [(0, 105, 105), (3, 170, 170), (4, 185, 185), (1, 190, 190)]
+    );
+    assert_eq!(
+        rtp_arrivals(5, &format!("{settings} reorder=false")),
+        [(0, 105, 105), (1, 190, 190), (3, 190, 190), (4, 190, 190)]
+    );
+}

@@ -1,7 +1,7 @@
 //! The enum types of element properties. Their numbers and nicks are public and never change.
 
 use crate::scheme::format::{self, SchemeId};
-use crate::{conceal, scheme};
+use crate::{conceal, network, scheme};
 use gst::glib;
 use gst::prelude::*;
 
@@ -33,6 +33,12 @@ mirror!(Concealment as "GstMdcConcealment" => conceal::Concealment {
     Interpolate = 0, "interpolate", "Wait one more packet and use both sides of the gap";
     Extrapolate = 1, "extrapolate", "Continue the past: G.711 Appendix I, or the codec's own method";
     Silence = 2, "silence", "Play silence";
+});
+
+mirror!(JitterDistribution as "GstLossSimJitterDistribution" => network::jitter::Distribution {
+    Uniform = 0, "uniform", "From the delay to the delay plus the jitter";
+    Normal = 1, "normal", "The delay is the mean and the jitter the standard deviation";
+    Pareto = 2, "pareto", "A heavy tail above the delay, whose mean is the jitter";
 });
 
 mirror!(SpdFill as "GstMdcSpdFill" => scheme::SpdFill {
@@ -91,6 +97,7 @@ impl From<Codec> for Option<format::Codec> {
 pub fn mark_as_plugin_api() {
     for gtype in [
         Concealment::static_type(),
+        JitterDistribution::static_type(),
         SpdFill::static_type(),
         Scheme::static_type(),
         Codec::static_type(),

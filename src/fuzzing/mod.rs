@@ -8,7 +8,7 @@ pub use schemes::{descriptions, receiver};
 
 use crate::codec::{FrameDecoder, fs1016, g729, g7231, melp};
 use crate::conceal::vciit::Vciit;
-use crate::network::trace::Trace;
+use crate::network::trace::Losses;
 use crate::scheme::adapt::Report;
 use crate::transport::rtcp::{Announcement, Compound, Feedback, Message};
 
@@ -85,7 +85,7 @@ pub fn vciit(data: &[u8]) {
 
 /// The reader of trace files.
 pub fn trace(data: &[u8]) {
-    match Trace::parse(data) {
+    match Losses::parse(data) {
         Ok(trace) => _ = trace.is_lost(u64::MAX),
         Err(cause) => assert!(!cause.to_string().is_empty()),
     }

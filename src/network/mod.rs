@@ -1,6 +1,13 @@
-//! A simulated network: loss models, trace files, and the order in which delayed packets arrive.
+//! A simulated network: models of loss, delay and rate, and the files that replay a real network.
+//!
+//! [`path::Path`] is given each packet's size and time of sending, and decides its fate.
 
+pub mod bottleneck;
+mod dice;
+pub mod jitter;
 pub mod line;
-pub mod model;
-pub mod network;
+pub mod loss;
+pub mod path;
+pub mod stall;
+pub mod statistics;
 pub mod trace;

@@ -1,10 +1,9 @@
 use super::outlet::{Departure, Item, Outlet};
-use super::settings::Settings;
+use super::settings::{SPECS, Settings, cannot_record};
 use super::{CAT, clock_time};
 use crate::elements::{AUTHOR, Flow, caps, post_latency};
-use crate::network::model::{is_impossible, shortest_burst};
-use crate::network::network::{Conditions, Network};
-use crate::network::trace::{FileError, Recorder, Trace};
+use crate::network::path::{Conditions, LEAP, Path};
+use crate::network::trace::Recorder;
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -18,8 +17,15 @@ const PACKET_CAPS: [&str; 4] = [
     "application/x-srtp",
     "application/x-srtcp",
 ];
-/// A timestamp this far ahead of the clock, or behind the one before, is on another timeline.
-const LEAP: Duration = Duration::from_secs(10);
+
+/// When a packet was sent, on the scale by which the outlet will release it.
+#[derive(Debug, Clone, Copy)]
+enum Sent {
+    /// Nothing is delayed, or there is no time to go by.
+    Untimed,
+    Clock(Duration),
+    Timestamp(Duration),
+}
 
 #[derive(Default)]
 struct Stream {
@@ -29,17 +35,50 @@ struct Stream {
     /// Whether upstream is live, once it has been asked.
     live: Option<bool>,
     last_timestamp: Duration,
+    /// When the last of the packets so far is due, on the scale of [`Sent`].
+    latest_due: Duration,
     /// Whether the next buffer that arrives must be marked as a discontinuity.
     discont: bool,
 }
 
+impl Stream {
+    fn running_time(&self, timestamp: Option<gst::ClockTime>) -> Option<Duration> {
+        let time = self.segment.as_ref()?.to_running_time(timestamp);
+        time.map(Duration::from)
+    }
+}
+
 struct State {
     settings: Settings,
-    /// Whether `loss` and `burst` have been checked since they changed.
+    /// What the settings stand for.
+    conditions: Conditions,
+    /// Whether the settings have been checked since they changed.
     checked: bool,
-    network: Network,
-    recorder: Option<Recorder>,
+    path: Path,
+    recorders: Vec<Recorder>,
     stream: Stream,
+}
+
+impl State {
+    fn delays(&self) -> bool {
+        self.path.delays(&self.conditions)
+    }
+
+    fn departure(&mut self, sent: Sent, transit: Duration, in_order: bool) -> Departure {
+        let (Sent::Clock(time) | Sent::Timestamp(time)) = sent else {
+            return Departure::InTurn;
+        };
+        let latest = self.stream.latest_due.max(time + transit);
+        self.stream.latest_due = latest;
+        let due = if in_order { latest } else { time + transit };
+        match sent {
+            Sent::Clock(_) => Departure::Clock(due),
+            _ => Departure::Timestamp {
+                due,
+                horizon: time + self.conditions.transit.shortest(),
+            },
+        }
+    }
 }
 
 pub struct LossSim {
@@ -55,134 +94,146 @@ impl LossSim {
 
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         let settings = self.lock().settings.clone();
-        let trace = settings.trace.as_deref().map(Trace::open).transpose();
-        let trace = trace.map_err(|error| {
-            gst::error_msg!(gst::ResourceError::Read, ("Cannot use the trace {}", error))
-        })?;
-        let create = |path| Recorder::create(path, settings.trace.as_deref());
-        let recorder = settings.record.as_deref().map(create).transpose();
-        let recorder = recorder.map_err(cannot_record)?;
+        settings.conditions()?;
+        let (path, recorders) = settings.open()?;
 
         let mut state = self.lock();
-        state.network = Network::new(settings.seed, trace);
-        state.recorder = recorder;
+        state.path = path;
+        state.recorders = recorders;
         state.checked = false;
         state.stream = Stream::default();
         Ok(())
     }
 
-    fn flush_record(&self) {
-        let flushed = self.lock().recorder.as_mut().map(Recorder::flush);
-        if let Some(Err(error)) = flushed {
-            self.lock().recorder = None;
+    fn flush_records(&self) {
+        let flushed = self
+            .lock()
+            .recorders
+            .iter_mut()
+            .try_for_each(Recorder::flush);
+        if let Err(error) = flushed {
+            self.lock().recorders.clear();
             self.post_error_message(cannot_record(error));
         }
     }
 
-    fn warn_of_impossible_burst(&self, loss: f64, burst: f64) {
-        let shortest = shortest_burst(loss);
-        gst::element_imp_warning!(
-            self,
-            gst::LibraryError::Settings,
-            ("loss={loss} is impossible with burst={burst}: using burst={shortest:.2}, the shortest that gives it")
-        );
+    /// Settings are checked when a packet meets them, so that several can change one by one.
+    fn check_settings(&self) -> Flow {
+        let mut state = self.lock();
+        if std::mem::replace(&mut state.checked, true) {
+            return Ok(gst::FlowSuccess::Ok);
+        }
+        let (conditions, warning) = (state.settings.conditions(), state.settings.warning());
+        drop(state);
+        if let Some(warning) = warning {
+            gst::element_imp_warning!(self, gst::LibraryError::Settings, ("{warning}"));
+        }
+        conditions.map(|_| gst::FlowSuccess::Ok).map_err(|error| {
+            self.post_error_message(error);
+            gst::FlowError::Error
+        })
     }
 
     /// Buffer lists come here too, a buffer at a time.
     fn chain(&self, mut buffer: gst::Buffer) -> Flow {
-        let mut state = self.lock();
-        if state.stream.has_headers && buffer.flags().contains(gst::BufferFlags::HEADER) {
-            let number = state.network.counts().received;
-            drop(state);
+        if buffer.flags().contains(gst::BufferFlags::HEADER) && self.lock().stream.has_headers {
+            let number = self.lock().path.statistics().received;
             return self
                 .outlet
                 .send(Item::Buffer(buffer, number), Departure::InTurn);
         }
+        self.check_settings()?;
+        let timestamp = buffer.dts_or_pts();
+        let sent = self.sent(timestamp)?;
 
-        let Settings { loss, burst, .. } = state.settings;
-        let unchecked = !std::mem::replace(&mut state.checked, true);
-        let warn = unchecked && state.settings.trace.is_none() && is_impossible(loss, burst);
-        let conditions = state.settings.conditions();
-        let fate = state.network.send(&conditions);
-        let number = state.network.counts().received;
-        let recorded = state.recorder.as_mut().map(|file| file.write(fate.lost));
-        let is_rtp = state.stream.is_rtp;
-        let gap_start = buffer.pts().or(buffer.dts()).filter(|_| !is_rtp);
-        if fate.lost {
-            // A gap event keeps the stream continuous. Without one, only the flag tells of the loss.
-            let untold = gap_start.is_none() && !is_rtp;
-            state.stream.discont |= untold || buffer.flags().contains(gst::BufferFlags::DISCONT);
-        } else if std::mem::take(&mut state.stream.discont) {
-            buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
-        }
-        if let Some(Err(error)) = recorded {
-            state.recorder = None;
-            drop(state);
+        let mut guard = self.lock();
+        let state = &mut *guard;
+        // The path goes by timestamps where it can, so that a live run repeats as well.
+        let time = match (sent, timestamp) {
+            (Sent::Clock(now), None) => Some(now),
+            _ => state
+                .stream
+                .running_time(timestamp)
+                .or(timestamp.map(Duration::from)),
+        };
+        let fate = state.path.send(&state.conditions, time, buffer.size());
+        let number = state.path.statistics().received;
+        let record = |recorder: &mut Recorder| recorder.write(fate.sent, fate.outcome());
+        if let Err(error) = state.recorders.iter_mut().try_for_each(record) {
+            state.recorders.clear();
+            drop(guard);
             self.post_error_message(cannot_record(error));
             return Err(gst::FlowError::Error);
         }
-        drop(state);
-        if warn {
-            self.warn_of_impossible_burst(loss, burst);
-        }
 
-        let departure = self.schedule(buffer.dts_or_pts(), &conditions)?;
-        if fate.lost {
-            gst::debug!(CAT, imp = self, "dropping packet {number}: {buffer:?}");
+        let is_rtp = state.stream.is_rtp;
+        if let Some(cause) = fate.lost {
+            gst::debug!(
+                CAT,
+                imp = self,
+                "packet {number} is lost by {cause:?}: {buffer:?}"
+            );
+            let gap_start = buffer.pts().or(buffer.dts()).filter(|_| !is_rtp);
+            // A gap event keeps the stream continuous. Without one, only the flag tells of the loss.
+            let untold = gap_start.is_none() && !is_rtp;
+            state.stream.discont |= untold || buffer.flags().contains(gst::BufferFlags::DISCONT);
             let Some(start) = gap_start else {
                 return Ok(gst::FlowSuccess::Ok);
             };
+            let departure = state.departure(sent, fate.transit, fate.in_order);
+            drop(guard);
             let gap = gst::event::Gap::builder(start)
                 .duration(buffer.duration())
                 .gap_flags(gst::GapFlags::DATA);
-            return self
-                .outlet
-                .send(Item::Event(gap.build()), departure(fate.transit));
+            return self.outlet.send(Item::Event(gap.build()), departure);
         }
 
+        gst::log!(CAT, imp = self, "packet {number}: {fate:?}");
+        if std::mem::take(&mut state.stream.discont) {
+            buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
+        }
         let copy = fate.duplicate.map(|transit| {
             let mut copy = buffer.copy();
             copy.make_mut().unset_flags(gst::BufferFlags::DISCONT);
             (copy, transit)
         });
-        for (mut buffer, transit) in std::iter::once((buffer, fate.transit)).chain(copy) {
-            if is_rtp && conditions.delays() {
+        let arrivals = [Some((buffer, fate.transit)), copy].map(|arrival| {
+            let (mut buffer, transit) = arrival?;
+            if is_rtp && state.delays() {
                 stamp_arrival(buffer.make_mut(), clock_time(transit));
             }
-            self.outlet
-                .send(Item::Buffer(buffer, number), departure(transit))?;
+            let in_order = fate.in_order && transit == fate.transit;
+            Some((buffer, state.departure(sent, transit, in_order)))
+        });
+        drop(guard);
+        for (buffer, departure) in arrivals.into_iter().flatten() {
+            self.outlet.send(Item::Buffer(buffer, number), departure)?;
         }
         Ok(gst::FlowSuccess::Ok)
     }
 
-    /// When a packet with this timestamp, sent now, leaves after a given time in transit.
-    fn schedule(
-        &self,
-        timestamp: Option<gst::ClockTime>,
-        conditions: &Conditions,
-    ) -> Result<impl Fn(Duration) -> Departure + use<>, gst::FlowError> {
-        let delay = conditions.delay;
-        let waits = conditions.delays();
-        let live = waits && self.is_live();
-        let sent = if live {
-            Some(self.running_time(timestamp))
-        } else if let Some(time) = timestamp.filter(|_| waits).map(Duration::from) {
-            let last = std::mem::replace(&mut self.lock().stream.last_timestamp, time);
-            if time + LEAP < last {
-                self.outlet.drain()?;
-            }
-            Some(time)
-        } else {
-            None
+    /// When a packet with this timestamp, which has just come, counts as sent.
+    fn sent(&self, timestamp: Option<gst::ClockTime>) -> Result<Sent, gst::FlowError> {
+        if !self.lock().delays() {
+            return Ok(Sent::Untimed);
+        }
+        if self.is_live() {
+            return Ok(Sent::Clock(self.running_time(timestamp)));
+        }
+        let Some(time) = timestamp.map(Duration::from) else {
+            return Ok(Sent::Untimed);
         };
-        Ok(move |transit| match sent {
-            None => Departure::InTurn,
-            Some(sent) if live => Departure::Clock(sent + transit),
-            Some(sent) => Departure::Timestamp {
-                due: sent + transit,
-                horizon: sent + delay,
-            },
-        })
+        let last = std::mem::replace(&mut self.lock().stream.last_timestamp, time);
+        if time + LEAP < last {
+            gst::debug!(
+                CAT,
+                imp = self,
+                "timestamps leap back: releasing all packets"
+            );
+            self.lock().stream.latest_due = Duration::ZERO;
+            self.outlet.drain()?;
+        }
+        Ok(Sent::Timestamp(time))
     }
 
     fn is_live(&self) -> bool {
@@ -200,11 +251,11 @@ impl LossSim {
 
     /// The present, or the packet's own time if it has come early.
     fn running_time(&self, timestamp: Option<gst::ClockTime>) -> Duration {
-        let state = self.lock();
-        let segment = state.stream.segment.as_ref();
-        let own = segment.and_then(|segment| segment.to_running_time(timestamp));
-        let own = own.map_or(Duration::ZERO, Duration::from);
-        drop(state);
+        let own = self
+            .lock()
+            .stream
+            .running_time(timestamp)
+            .unwrap_or_default();
         let now = self.obj().current_running_time();
         match now.filter(|_| self.outlet.is_playing()).map(Duration::from) {
             Some(now) if own < now || own > now + LEAP => now,
@@ -217,7 +268,7 @@ impl LossSim {
         let mut state = self.lock();
         state.stream.has_headers = media.has_field("streamheader");
         let changed = std::mem::replace(&mut state.stream.is_rtp, is_rtp) != is_rtp;
-        if changed && state.settings.conditions().delays() {
+        if changed && state.delays() {
             drop(state);
             post_latency(&*self.obj());
         }
@@ -233,6 +284,7 @@ impl LossSim {
             }
             gst::EventView::FlushStop(_) => {
                 self.outlet.stop_flush();
+                self.lock().path.restart_timestamps();
                 return self.outlet.pad.push_event(event);
             }
             _ if !event.is_serialized() => return self.outlet.pad.push_event(event),
@@ -243,9 +295,10 @@ impl LossSim {
             }
             gst::EventView::Segment(segment) => {
                 let mut state = self.lock();
-                let moved = state.stream.is_rtp && state.settings.conditions().delays();
+                let moved = state.stream.is_rtp && state.delays();
                 state.stream.segment = segment.segment().clone().downcast().ok();
                 state.stream.live = None;
+                state.stream.latest_due = Duration::ZERO;
                 // A sink would clip the packets that arrive after the segment's end.
                 if let Some(mut open) = state.stream.segment.clone()
                     && moved
@@ -258,13 +311,15 @@ impl LossSim {
                 }
             }
             gst::EventView::Gap(gap) => {
-                let conditions = self.lock().settings.conditions();
-                let Ok(after) = self.schedule(Some(gap.get().0), &conditions) else {
+                let Ok(sent) = self.sent(Some(gap.get().0)) else {
                     return false;
                 };
-                departure = after(conditions.delay);
+                let mut state = self.lock();
+                let conditions = state.conditions;
+                departure =
+                    state.departure(sent, conditions.transit.delay, conditions.is_orderly());
             }
-            gst::EventView::Eos(_) => self.flush_record(),
+            gst::EventView::Eos(_) => self.flush_records(),
             _ => {}
         }
         self.outlet.send(Item::Event(event), departure).is_ok()
@@ -272,7 +327,7 @@ impl LossSim {
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
         if query.is_serialized() {
-            let holds = self.lock().settings.conditions().delays();
+            let holds = self.lock().delays();
             // Held buffers could exhaust a pool of downstream's, so upstream must use its own memory.
             if holds && matches!(query.view(), gst::QueryView::Allocation(_)) {
                 return false;
@@ -288,7 +343,7 @@ impl LossSim {
             let state = self.lock();
             // RTP timestamps already include the transit, and a sink would wait for it twice.
             if !state.stream.is_rtp {
-                let transit = clock_time(state.settings.conditions().longest_transit());
+                let transit = clock_time(state.path.longest_transit(&state.conditions));
                 let (live, min, max) = latency.result();
                 latency.set(
                     live,
@@ -301,19 +356,21 @@ impl LossSim {
     }
 
     fn stats(&self) -> gst::Structure {
-        let counts = self.lock().network.counts();
+        let counts = self.lock().path.statistics().clone();
         gst::Structure::builder("application/x-losssim-stats")
             .field("received", counts.received)
             .field("dropped", counts.dropped)
+            .field("queue-dropped", counts.queue_dropped)
             .field("bursts", counts.bursts)
             .field("duplicated", counts.duplicated)
             .field("reordered", self.outlet.reordered())
+            .field("delay-mean", counts.delays.mean())
+            .field("delay-p50", counts.delays.quantile(0.5))
+            .field("delay-p95", counts.delays.quantile(0.95))
+            .field("delay-p99", counts.delays.quantile(0.99))
+            .field("delay-max", counts.delays.max())
             .build()
     }
-}
-
-fn cannot_record(error: FileError) -> gst::ErrorMessage {
-    gst::error_msg!(gst::ResourceError::Write, ("Cannot record to {}", error))
 }
 
 /// Gives a packet its time of arrival, which `rtpjitterbuffer` and `udpsink` read from the DTS.
@@ -374,8 +431,9 @@ impl ObjectSubclass for LossSim {
             state: Mutex::new(State {
                 settings: Settings::default(),
                 checked: false,
-                network: Network::new(0, None),
-                recorder: None,
+                conditions: Conditions::default(),
+                path: Path::new(0, None, None),
+                recorders: Vec::new(),
                 stream: Stream::default(),
             }),
         }
@@ -384,31 +442,35 @@ impl ObjectSubclass for LossSim {
 
 impl ObjectImpl for LossSim {
     fn properties() -> &'static [glib::ParamSpec] {
-        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(Settings::specs);
-        &PROPERTIES
+        &SPECS
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        let mut state = self.lock();
-        state.settings.set(spec.name(), value);
-        match spec.name() {
-            "loss" | "burst" => state.checked = false,
-            "seed" => {
-                let seed = state.settings.seed;
-                state.network.reseed(seed);
-            }
-            "delay" | "jitter" => {
-                drop(state);
-                post_latency(&*self.obj());
-            }
-            _ => {}
+        let mut guard = self.lock();
+        let state = &mut *guard;
+        let (latency, warning) = (
+            state.path.longest_transit(&state.conditions),
+            state.settings.warning(),
+        );
+        state.settings.set(spec, value);
+        match state.settings.conditions() {
+            Ok(conditions) => state.conditions = conditions,
+            Err(_) => state.checked = false,
+        }
+        state.checked &= state.settings.warning() == warning;
+        if spec.name() == "seed" {
+            state.path.reseed(state.settings.get("seed"));
+        }
+        if state.path.longest_transit(&state.conditions) != latency {
+            drop(guard);
+            post_latency(&*self.obj());
         }
     }
 
     fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
         match spec.name() {
             "stats" => self.stats().to_value(),
-            name => self.lock().settings.get(name),
+            name => self.lock().settings.value(name),
         }
     }
 
@@ -426,9 +488,9 @@ impl ElementImpl for LossSim {
     fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
         static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
             gst::subclass::ElementMetadata::new(
-                "Packet loss simulator",
+                "Network simulator",
                 "Filter/Network",
-                "Loses, delays, reorders and duplicates packets, repeatably, by a model or a trace file",
+                "Loses, delays, queues, reorders and duplicates packets, repeatably, by a model or a recording",
                 AUTHOR,
             )
         });
@@ -456,8 +518,8 @@ impl ElementImpl for LossSim {
         }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
-            self.flush_record();
-            self.lock().recorder = None;
+            self.flush_records();
+            self.lock().recorders.clear();
         }
         Ok(success)
     }
