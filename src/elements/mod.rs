@@ -10,7 +10,6 @@ mod fs1016;
 mod g711plc;
 mod g7231;
 mod g729;
-mod logger;
 mod logging;
 mod losssim;
 mod mdcmerge;
@@ -50,7 +49,6 @@ fn post_latency(element: &impl IsA<gst::Element>) {
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     logging::install(plugin);
-    logger::install(plugin);
     enums::mark_as_plugin_api();
     g7231::register(plugin)?;
     g729::register(plugin)?;
