@@ -6,24 +6,25 @@
 //! cargo run --features internals --example train_g729 gain
 //! ```
 //!
-//! Each rewrites a file of `src/codec/g729/stretched`. The tables are part of the packet format.
+//! Each rewrites a file of `src/scheme/layered`. The tables are part of the packet format.
 
 #[path = "../tests/common/speech.rs"]
 mod speech;
 
-use gstmdc::internals::codec::g729::stretched::gain_books::{
+use gstmdc::internals::dsp::{ORDER, fractional::Interpolator, noise::Noise, vector::energy};
+use gstmdc::internals::scheme::layered::gain_books::{
     GainBook, GainError, Rows, TRAINED_ROWS, Trained,
 };
-use gstmdc::internals::codec::g729::stretched::layout::{HYBRID_TWO_WAY, LAYERED_TWO_WAY};
-use gstmdc::internals::codec::g729::stretched::lsp_books::{
+use gstmdc::internals::scheme::layered::layout::{HYBRID_TWO_WAY, LAYERED_TWO_WAY};
+use gstmdc::internals::scheme::layered::lsp_books::{
     self, MAX_STAGES, PREDICTION, ROWS, Stage, Stages,
 };
-use gstmdc::internals::codec::g729::stretched::{Encoder, PERIOD};
-use gstmdc::internals::dsp::{ORDER, fractional::Interpolator, noise::Noise, vector::energy};
+use gstmdc::internals::scheme::layered::{PERIOD, encoder::Encoder};
+use gstmdc::internals::scheme::parametric::SetEncoder;
 use std::array::from_fn;
 use std::path::{Path, PathBuf};
 
-const TABLES: &str = "src/codec/g729/stretched";
+const TABLES: &str = "src/scheme/layered";
 const HEADER: &str = "//! Written by `examples/train_g729.rs`.\n#![allow(clippy::approx_constant, reason = \"trained figures\")]\n";
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -105,10 +106,10 @@ struct Example {
 fn train_lsps(clips: &[Vec<i16>]) -> String {
     let (mut alone, mut predicted) = (Vec::new(), Vec::new());
     for clip in clips {
-        let mut encoder = Encoder::default();
+        let mut encoder = Encoder::new(&[]);
         let mut last = None;
         for period in clip.chunks_exact(PERIOD) {
-            encoder.take_in(period);
+            encoder.prime(period);
             let lsp = encoder.spectrum(&LAYERED_TWO_WAY, LAYERED_TWO_WAY.samples());
             // The spectrum of a pause matters less.
             let loudness = if period.iter().any(|sample| sample.unsigned_abs() > 300) {
@@ -238,9 +239,9 @@ fn train_gains(clips: &[Vec<i16>]) -> String {
                 .iter()
                 .cycle(),
         ) {
-            let mut encoder = Encoder::default();
+            let mut encoder = Encoder::new(&[]);
             for set in clip.chunks_exact(layout.samples()) {
-                encoder.take_in(set);
+                encoder.prime(set);
                 encoder.search(layout, &books, &mut |book, &error, predicted, target| {
                     choices.push(GainChoice {
                         book,

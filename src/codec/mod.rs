@@ -17,6 +17,16 @@ pub const NARROWBAND_RATE: u32 = 8000;
 #[error("{0}")]
 pub struct Invalid(pub &'static str);
 
+/// A vocoder at one bit rate: the size of its frames, and how to start its two ends. A scheme that
+/// rearranges a vocoder's frames describes its own coder with other traits for `E` and `D`.
+pub struct Vocoder<E: ?Sized = dyn FrameEncoder, D: ?Sized = dyn FrameDecoder> {
+    pub frame_samples: usize,
+    /// Bytes in a frame of speech. A silence descriptor is shorter.
+    pub frame_bytes: usize,
+    pub encoder: fn() -> Box<E>,
+    pub decoder: fn() -> Box<D>,
+}
+
 /// An encoder of a standard bitstream, a frame at a time.
 pub trait FrameEncoder: Send {
     fn frame_samples(&self) -> usize;

@@ -14,6 +14,7 @@ pub mod lsp;
 pub mod noise;
 pub mod pitch;
 pub mod postfilter;
+pub mod radix;
 pub mod range;
 pub mod sample;
 pub mod vector;

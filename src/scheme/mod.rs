@@ -8,6 +8,7 @@ pub mod format;
 pub mod interleave;
 pub mod layered;
 pub mod lsp;
+pub mod parametric;
 pub mod set;
 pub mod shadow;
 pub mod spd;

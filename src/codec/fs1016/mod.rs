@@ -19,6 +19,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
+use super::Vocoder;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 
@@ -31,3 +32,10 @@ pub const BLOCK: usize = FRAME_SAMPLES / SUBFRAMES;
 
 /// The analysis window is centred on the end of the frame.
 pub const LOOKAHEAD: usize = FRAME_SAMPLES / 2;
+
+pub static VOCODER: Vocoder = Vocoder {
+    frame_samples: FRAME_SAMPLES,
+    frame_bytes: FRAME_BYTES,
+    encoder: || Box::new(Encoder::default()),
+    decoder: || Box::new(Decoder::default()),
+};

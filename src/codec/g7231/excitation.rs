@@ -1,7 +1,7 @@
 //! The excitation of a subframe: a five-tap pitch predictor plus pulses (G.723.1, clauses 2.14 to
 //! 2.18).
 
-use super::layout::Layout;
+use super::BLOCK;
 use super::pulses::Pulses;
 use super::tables::{PULSE_GAINS, REPEAT_GAINS, REPEAT_OFFSETS, TAPS_85, TAPS_170};
 use crate::dsp::convolve::MAX_SUBFRAME;
@@ -48,10 +48,10 @@ impl Repeat {
     }
 
     /// What ACELP does with this lag and entry of the large tap table.
-    pub fn acelp(layout: &Layout, lag: usize, taps: usize) -> Option<Self> {
+    pub fn acelp(lag: usize, taps: usize) -> Option<Self> {
         let lag = lag.saturating_add_signed(REPEAT_OFFSETS[taps].into());
         let gain = f32::from(REPEAT_GAINS[taps]) / 32768.0;
-        (layout.is_short(lag) && gain != 0.0).then_some(Self { lag, gain })
+        (lag < BLOCK - 2 && gain != 0.0).then_some(Self { lag, gain })
     }
 }
 

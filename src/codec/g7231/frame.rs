@@ -132,7 +132,7 @@ fn read_pitch_and_gains(
             }
             subframe.repeat = match rate {
                 Rate::Mpmlq => train.then_some(Repeat::train(pair_lag)),
-                Rate::Acelp => Repeat::acelp(&layout, subframe.lag, subframe.taps),
+                Rate::Acelp => Repeat::acelp(subframe.lag, subframe.taps),
             };
         }
     }

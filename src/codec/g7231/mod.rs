@@ -27,6 +27,7 @@ mod taming;
 pub mod tests;
 mod weighting;
 
+use super::Vocoder;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 use std::ops::RangeInclusive;
@@ -51,6 +52,20 @@ pub const LAGS: RangeInclusive<usize> = 18..=141;
 const REACH: usize = 145;
 /// Levels of the pulse amplitude.
 pub const GAIN_LEVELS: usize = 24;
+
+pub static MPMLQ: Vocoder = Vocoder {
+    frame_samples: FRAME,
+    frame_bytes: MAX_FRAME_BYTES,
+    encoder: || Box::new(Encoder::new(Rate::Mpmlq)),
+    decoder: || Box::new(Decoder::default()),
+};
+
+pub static ACELP: Vocoder = Vocoder {
+    frame_samples: FRAME,
+    frame_bytes: 20,
+    encoder: || Box::new(Encoder::new(Rate::Acelp)),
+    decoder: || Box::new(Decoder::default()),
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Rate {

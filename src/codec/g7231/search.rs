@@ -118,7 +118,7 @@ impl Search {
 
         subframe.repeat = match task.layout.rate {
             Rate::Mpmlq => None,
-            Rate::Acelp => Repeat::acelp(task.layout, subframe.lag, subframe.taps),
+            Rate::Acelp => Repeat::acelp(subframe.lag, subframe.taps),
         };
         let mut choice = self.choose_pulses(task, left, subframe.repeat);
         if subframe.table == TapTable::Small {

@@ -2,30 +2,30 @@
 //! linear prediction", in floating point.
 //!
 //! Each step takes the subframe length as a parameter. [`Encoder`] and [`Decoder`] chain the steps
-//! into the standard's bitstream, and [`stretched`] into descriptions. Between the input and output
-//! filters, signals are at half scale, as in the standard.
+//! into the standard's bitstream, and `scheme::layered` into descriptions. Between the input and
+//! output filters, signals are at half scale, as in the standard.
 
-mod adaptive_codebook;
-mod analysis;
+pub mod adaptive_codebook;
+pub mod analysis;
 mod comfort_noise;
 mod decoder;
-mod delay;
+pub mod delay;
 mod encoder;
 mod erasure;
-mod excitation;
-mod fixed_codebook;
+pub mod excitation;
+pub mod fixed_codebook;
 mod frame;
-mod gains;
-mod lsp_quantizer;
-mod postfilter;
-mod pulse_search;
-pub mod stretched;
-mod synthesis;
+pub mod gains;
+pub mod lsp_quantizer;
+pub mod postfilter;
+pub mod pulse_search;
+pub mod synthesis;
 mod tables;
 #[cfg(test)]
-mod tests;
-mod weighting;
+pub mod tests;
+pub mod weighting;
 
+use super::Vocoder;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 
@@ -33,3 +33,10 @@ pub use encoder::Encoder;
 pub const FRAME: usize = 80;
 pub const FRAME_BYTES: usize = 10;
 const SUBFRAME: usize = FRAME / 2;
+
+pub static VOCODER: Vocoder = Vocoder {
+    frame_samples: FRAME,
+    frame_bytes: FRAME_BYTES,
+    encoder: || Box::new(Encoder::default()),
+    decoder: || Box::new(Decoder::default()),
+};

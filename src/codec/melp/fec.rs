@@ -1,7 +1,6 @@
 //! Error protection of unvoiced frames. The 13 bits that only a voiced frame needs hold the parity
 //! of one Hamming (8,4) and three Hamming (7,4) codes over the first LSF stage and the gains.
 
-use super::frame::Frame;
 use crate::codec::Invalid;
 
 /// The data bits that each parity bit covers. The (7,4) code has the first three.
@@ -16,8 +15,7 @@ fn parity(nibble: usize, bits: usize) -> usize {
 }
 
 /// The guarded bits, four to a code.
-fn nibbles(frame: &Frame) -> [usize; 4] {
-    let (stage, [middle, end]) = (frame.lsf[0], frame.gains);
+fn nibbles(stage: usize, [middle, end]: [usize; 2]) -> [usize; 4] {
     [
         stage >> 3,
         (stage & 7) << 1,
@@ -26,23 +24,23 @@ fn nibbles(frame: &Frame) -> [usize; 4] {
     ]
 }
 
-pub fn protect(frame: &mut Frame) {
-    let nibbles = nibbles(frame);
+/// The parity, as it is sent in the fields of the bands, the magnitudes and the aperiodic flag.
+pub fn protect(stage: usize, gains: [usize; 2]) -> [usize; 3] {
+    let nibbles = nibbles(stage, gains);
     let [a, b, c, d] = std::array::from_fn(|code| parity(nibbles[code], PARITY_BITS[code]));
-    frame.bands = a;
-    frame.magnitudes = b << 5 | c << 2 | d >> 1;
-    frame.aperiodic = d & 1;
+    [a, b << 5 | c << 2 | d >> 1, d & 1]
 }
 
 /// Corrects one wrong bit in each code. Two in the first are an error.
-pub fn correct(frame: &mut Frame) -> Result<(), Invalid> {
+pub fn correct(stage: &mut usize, gains: &mut [usize; 2], sent: [usize; 3]) -> Result<(), Invalid> {
+    let [first, middle, last] = sent;
     let parities = [
-        frame.bands,
-        frame.magnitudes >> 5,
-        frame.magnitudes >> 2 & 7,
-        (frame.magnitudes & 3) << 1 | frame.aperiodic,
+        first,
+        middle >> 5,
+        middle >> 2 & 7,
+        (middle & 3) << 1 | last,
     ];
-    let mut nibbles = nibbles(frame);
+    let mut nibbles = nibbles(*stage, *gains);
     for ((nibble, received), bits) in nibbles.iter_mut().zip(parities).zip(PARITY_BITS) {
         let syndrome = received ^ parity(*nibble, bits);
         if syndrome.count_ones() > 1 {
@@ -53,7 +51,7 @@ pub fn correct(frame: &mut Frame) -> Result<(), Invalid> {
         }
     }
     let [a, b, c, d] = nibbles;
-    frame.lsf[0] = a << 3 | b >> 1;
-    frame.gains = [d & 7, c << 1 | d >> 3];
+    *stage = a << 3 | b >> 1;
+    *gains = [d & 7, c << 1 | d >> 3];
     Ok(())
 }

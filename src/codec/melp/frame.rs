@@ -36,7 +36,7 @@ impl Frame {
     pub fn pack(mut self) -> [u8; FRAME_BYTES] {
         let code = self.pitch.and_then(|level| pitch_codes().nth(level));
         if code.is_none() {
-            fec::protect(&mut self);
+            [self.bands, self.magnitudes, self.aperiodic] = fec::protect(self.lsf[0], self.gains);
         }
         let mut code = code.unwrap_or(0);
         let fields = self.fields(&mut code).into_iter().zip(WIDTHS).rev();
@@ -60,8 +60,9 @@ impl Frame {
             *field = (laid % (1 << width)) as usize;
             laid >>= width;
         }
+        let parity = [frame.bands, frame.magnitudes, frame.aperiodic];
         match code.count_ones() {
-            0 | 1 => fec::correct(&mut frame)?,
+            0 | 1 => fec::correct(&mut frame.lsf[0], &mut frame.gains, parity)?,
             2 => return Err(Invalid("a MELP frame with a damaged pitch code")),
             _ => frame.pitch = pitch_codes().position(|known| known == code),
         }

@@ -22,6 +22,7 @@ mod tables;
 mod tests;
 pub mod voicing;
 
+use super::Vocoder;
 use crate::dsp::lsp::Lsp;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
@@ -34,6 +35,13 @@ pub const FRAME_BYTES: usize = 7;
 /// The analysis is centred on the end of the frame, and reaches this far to either side.
 const REACH: usize = 180;
 pub const LOOKAHEAD: usize = REACH + synthesis::DELAY;
+
+pub static VOCODER: Vocoder = Vocoder {
+    frame_samples: FRAME_SAMPLES,
+    frame_bytes: FRAME_BYTES,
+    encoder: || Box::new(Encoder::default()),
+    decoder: || Box::new(Decoder::default()),
+};
 
 /// What describes the speech at the end of a frame.
 #[derive(Debug, Clone, Copy, PartialEq)]

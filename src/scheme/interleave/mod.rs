@@ -11,7 +11,7 @@ use super::format::{Codec, Format, PTIMES, Unsupported, samples_in_ptime};
 use super::set::Mode;
 use super::waveform::WaveformDecoder;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
-use vocoder::{Vocoder, VocoderDecoder, VocoderEncoder};
+use vocoder::{VocoderDecoder, VocoderEncoder};
 use waveform::Streams;
 
 /// Shares of two-way sets lost whole, above which four-way starts and below which it ends.
@@ -46,12 +46,12 @@ impl Scheme for Interleave {
     /// A vocoder's packet is the nearest whole number of its frames.
     fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
         let [asked, most] = [ptime, *PTIMES.end()].map(|ptime| samples_in_ptime(rate, ptime));
-        let unit = Vocoder::of(codec).map_or(1, |vocoder| vocoder.frame_samples);
+        let unit = vocoder::of(codec).map_or(1, |vocoder| vocoder.frame_samples);
         Ok(((asked + unit / 2) / unit).clamp(1, most / unit) * unit)
     }
 
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {
-        match Vocoder::of(format.codec) {
+        match vocoder::of(format.codec) {
             Some(vocoder) => Box::new(VocoderEncoder::new(vocoder, format.frame_size)),
             None => Box::new(Streams::new(format)),
         }
@@ -59,7 +59,7 @@ impl Scheme for Interleave {
 
     fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder> {
         let concealment = options.concealment;
-        match Vocoder::of(format.codec) {
+        match vocoder::of(format.codec) {
             Some(vocoder) => Box::new(VocoderDecoder::new(vocoder, format.frame_size, concealment)),
             None => Box::new(WaveformDecoder::new(
                 Streams::new(format),

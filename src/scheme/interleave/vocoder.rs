@@ -3,60 +3,21 @@
 
 use super::fill::fill;
 use super::waveform::{gather, scatter};
-use crate::codec::g7231::Rate;
-use crate::codec::{FrameDecoder, FrameEncoder, Invalid, fs1016, g729, g7231, melp};
+use crate::codec::{FrameDecoder, FrameEncoder, Invalid, Vocoder, fs1016, g729, g7231, melp};
 use crate::conceal::Concealment;
 use crate::dsp::sample::to_pcm;
 use crate::scheme::format::Codec;
 use crate::scheme::set::{Ahead, Audio, Description, MAX_FACTOR, Mode, Set};
 use crate::scheme::{Decoder, Encoder, Input};
 
-/// A vocoder at one bit rate.
-#[derive(Clone, Copy)]
-pub struct Vocoder {
-    pub frame_samples: usize,
-    frame_bytes: usize,
-    encoder: fn() -> Box<dyn FrameEncoder>,
-    decoder: fn() -> Box<dyn FrameDecoder>,
-}
-
-impl Vocoder {
-    fn new<D: FrameDecoder + Default + 'static>(
-        frame_samples: usize,
-        frame_bytes: usize,
-        encoder: fn() -> Box<dyn FrameEncoder>,
-    ) -> Self {
-        Self {
-            frame_samples,
-            frame_bytes,
-            encoder,
-            decoder: || Box::new(D::default()),
-        }
-    }
-
-    pub fn of(codec: Codec) -> Option<Self> {
-        Some(match codec {
-            Codec::Pcmu | Codec::Pcma | Codec::Pcm | Codec::Adpcm => return None,
-            Codec::G7231Mpmlq => Self::new::<g7231::Decoder>(g7231::FRAME, 24, || {
-                Box::new(g7231::Encoder::new(Rate::Mpmlq))
-            }),
-            Codec::G7231Acelp => Self::new::<g7231::Decoder>(g7231::FRAME, 20, || {
-                Box::new(g7231::Encoder::new(Rate::Acelp))
-            }),
-            Codec::Fs1016 => {
-                Self::new::<fs1016::Decoder>(fs1016::FRAME_SAMPLES, fs1016::FRAME_BYTES, || {
-                    Box::new(fs1016::Encoder::default())
-                })
-            }
-            Codec::Melp => {
-                Self::new::<melp::Decoder>(melp::FRAME_SAMPLES, melp::FRAME_BYTES, || {
-                    Box::new(melp::Encoder::default())
-                })
-            }
-            Codec::G729 => Self::new::<g729::Decoder>(g729::FRAME, g729::FRAME_BYTES, || {
-                Box::new(g729::Encoder::default())
-            }),
-        })
+pub fn of(codec: Codec) -> Option<&'static Vocoder> {
+    match codec {
+        Codec::G7231Mpmlq => Some(&g7231::MPMLQ),
+        Codec::G7231Acelp => Some(&g7231::ACELP),
+        Codec::Fs1016 => Some(&fs1016::VOCODER),
+        Codec::Melp => Some(&melp::VOCODER),
+        Codec::G729 => Some(&g729::VOCODER),
+        _ => None,
     }
 }
 
@@ -70,7 +31,7 @@ pub struct VocoderEncoder {
 }
 
 impl VocoderEncoder {
-    pub fn new(vocoder: Vocoder, frame_size: usize) -> Self {
+    pub fn new(vocoder: &'static Vocoder, frame_size: usize) -> Self {
         let codecs: [_; MAX_FACTOR] = std::array::from_fn(|_| (vocoder.encoder)());
         Self {
             stream: vec![0; frame_size + codecs[0].lookahead()],
@@ -104,7 +65,7 @@ impl Encoder for VocoderEncoder {
 }
 
 pub struct VocoderDecoder {
-    vocoder: Vocoder,
+    vocoder: &'static Vocoder,
     codecs: [Box<dyn FrameDecoder>; MAX_FACTOR],
     silent: bool,
     /// The factor of the last set, which a lost set is taken to have.
@@ -116,7 +77,7 @@ pub struct VocoderDecoder {
 }
 
 impl VocoderDecoder {
-    pub fn new(vocoder: Vocoder, frame_size: usize, concealment: Concealment) -> Self {
+    pub fn new(vocoder: &'static Vocoder, frame_size: usize, concealment: Concealment) -> Self {
         Self {
             vocoder,
             codecs: std::array::from_fn(|_| (vocoder.decoder)()),
@@ -131,11 +92,7 @@ impl VocoderDecoder {
     /// Runs every stream's codec over one set. The codec conceals what is missing or invalid, which
     /// keeps its state in step. That audio is heard only if no description is left to average.
     fn run(&mut self, descriptions: [Option<&[u8]>; MAX_FACTOR]) {
-        let Vocoder {
-            frame_samples,
-            frame_bytes,
-            ..
-        } = self.vocoder;
+        let (frame_samples, frame_bytes) = (self.vocoder.frame_samples, self.vocoder.frame_bytes);
         let signal = &mut self.signal[..self.factor * self.stream.len()];
         let mut good = descriptions.map(|bytes| bytes.is_some());
         for (phase, codec) in self.codecs.iter_mut().enumerate().take(self.factor) {
@@ -168,11 +125,7 @@ impl VocoderDecoder {
 
 impl Decoder for VocoderDecoder {
     fn measure(&self, _: Mode, _: Description, bytes: &[u8]) -> Result<usize, Invalid> {
-        let Vocoder {
-            frame_samples,
-            frame_bytes,
-            ..
-        } = self.vocoder;
+        let (frame_samples, frame_bytes) = (self.vocoder.frame_samples, self.vocoder.frame_bytes);
         let is_speech = |frame: &[u8]| self.codecs[0].frame_bytes(frame[0]) == frame_bytes;
         if bytes.len() != self.stream.len() / frame_samples * frame_bytes {
             Err(Invalid("a description of the wrong length"))

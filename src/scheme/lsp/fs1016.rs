@@ -3,18 +3,18 @@
 
 use super::envelope::{Envelope, Hinter, Layout};
 use super::fields::{Fields, Visitor, unpack_all, unpack_first};
-use super::vocoder::{MAX_VECTORS, Next, SetDecoder, SetEncoder, Vocoder};
 use crate::codec::fs1016::analysis::Analysis;
 use crate::codec::fs1016::frame::{Delays, Subframe};
 use crate::codec::fs1016::search::Search;
 use crate::codec::fs1016::synthesis::Synthesis;
 use crate::codec::fs1016::{FRAME_BYTES, FRAME_SAMPLES, LOOKAHEAD, SUBFRAMES};
 use crate::dsp::lsp::Lsp;
-use crate::scheme::set::Set;
+use crate::scheme::parametric::{MAX_VECTORS, SetCoder, SetDecoder, SetEncoder};
+use crate::scheme::set::{Ahead, Set};
 
-pub static VOCODER: Vocoder = Vocoder {
-    period: FRAME_SAMPLES,
-    description_bytes: FRAME_BYTES,
+pub static CODER: SetCoder = SetCoder {
+    frame_samples: FRAME_SAMPLES,
+    frame_bytes: FRAME_BYTES,
     encoder: || Box::new(Encoder::default()),
     decoder: || Box::new(Decoder::default()),
 };
@@ -122,9 +122,8 @@ impl SetDecoder for Decoder {
         }
     }
 
-    fn conceal(&mut self, next: Option<Next<'_>>, out: &mut [i16]) {
-        let last = self.synthesis.lsp();
-        let lsp = next.map_or(last, |next| last.interpolate(&next.lsp, next.share()));
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
+        let lsp = self.bridge_lsp(self.synthesis.lsp(), ahead);
         self.synthesis.conceal(lsp, out);
     }
 }

@@ -8,7 +8,6 @@ mod spectra;
 #[cfg(test)]
 mod tests;
 
-use super::vocoder::{MAX_VECTORS, Next, SetDecoder, SetEncoder, Vocoder};
 use crate::codec::g7231::analysis::Analysis;
 use crate::codec::g7231::excitation::Subframe;
 use crate::codec::g7231::layout::{Layout, Placement};
@@ -16,7 +15,8 @@ use crate::codec::g7231::search::Search;
 use crate::codec::g7231::{self, BLOCK, BLOCKS, FRAME, LOOKAHEAD, Rate, SUBFRAMES, spectrum};
 use crate::dsp::lpc::Lpc;
 use crate::dsp::lsp::Lsp;
-use crate::scheme::set::{MAX_FACTOR, Set};
+use crate::scheme::parametric::{MAX_VECTORS, SetCoder, SetDecoder, SetEncoder};
+use crate::scheme::set::{Ahead, MAX_FACTOR, Set};
 use bridge::Bridge;
 use spectra::{Spectra, partner};
 
@@ -63,16 +63,16 @@ impl Allocation {
     }
 }
 
-pub static MPMLQ: Vocoder = Vocoder {
-    period: FRAME,
-    description_bytes: HIGH_RATE.bytes,
+pub static MPMLQ: SetCoder = SetCoder {
+    frame_samples: FRAME,
+    frame_bytes: HIGH_RATE.bytes,
     encoder: || Box::new(Encoder::new(&HIGH_RATE)),
     decoder: || Box::new(Decoder::new(&HIGH_RATE)),
 };
 
-pub static ACELP: Vocoder = Vocoder {
-    period: FRAME,
-    description_bytes: LOW_RATE.bytes,
+pub static ACELP: SetCoder = SetCoder {
+    frame_samples: FRAME,
+    frame_bytes: LOW_RATE.bytes,
     encoder: || Box::new(Encoder::new(&LOW_RATE)),
     decoder: || Box::new(Decoder::new(&LOW_RATE)),
 };
@@ -128,11 +128,10 @@ impl SetEncoder for Encoder {
         let subframes = self
             .search
             .code(layout, &self.analysis, filters.as_flattened());
-        let excitation = &mut [0; packing::MAX_BYTES][..self.allocation.bytes - Spectra::BYTES];
-        packing::pack(layout, &subframes, excitation);
+        let excitation = packing::pack(layout, &subframes);
         for (description, spectra) in descriptions.iter_mut().zip(spectra.iter().flatten()) {
             description.extend(spectra.to_bytes());
-            description.extend_from_slice(excitation);
+            excitation.append(self.allocation.bytes - Spectra::BYTES, description);
         }
     }
 }
@@ -207,12 +206,10 @@ impl SetDecoder for Decoder {
         );
     }
 
-    fn conceal(&mut self, next: Option<Next<'_>>, out: &mut [i16]) {
-        let last = self.codec.spectrum();
-        let spectrum = next.map_or(*last, |next| last.interpolate(&next.lsp, next.share()));
-        let subframes = self
-            .bridge
-            .frame(next.map(|next| (self.subframes(&next.set)[0], next.gap)));
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
+        let spectrum = self.bridge_lsp(*self.codec.spectrum(), ahead);
+        let far = ahead.map(|ahead| (self.subframes(&ahead.set)[0], ahead.gap));
+        let subframes = self.bridge.frame(far);
         self.codec
             .play(&Layout::standard(Rate::Mpmlq), &subframes, &[spectrum], out);
     }

@@ -6,12 +6,10 @@ use crate::codec::g7231::excitation::{Repeat, Subframe, TapTable};
 use crate::codec::g7231::layout::{Layout, Placement};
 use crate::codec::g7231::pulses::{Pulse, combinations, rank, unrank};
 use crate::codec::g7231::{GAIN_LEVELS, LAGS, SUBFRAMES};
-
-/// The most bytes that the number has.
-pub const MAX_BYTES: usize = 19;
+use crate::dsp::radix::{Digits, Reader, Writer};
 
 /// Lag, taps, gain, grid, positions and signs.
-type Digits = [usize; 6];
+type Fields = [usize; 6];
 
 fn is_paired(layout: &Layout, index: usize) -> bool {
     layout.paired_lags && index % 2 == 1
@@ -24,7 +22,7 @@ fn pulse_count(layout: &Layout, index: usize) -> usize {
     }
 }
 
-pub fn radices(layout: &Layout, index: usize) -> Digits {
+pub fn radices(layout: &Layout, index: usize) -> Fields {
     let count = pulse_count(layout, index);
     [
         if is_paired(layout, index) {
@@ -40,10 +38,9 @@ pub fn radices(layout: &Layout, index: usize) -> Digits {
     ]
 }
 
-/// Fills `number`, low byte first.
-pub fn pack(layout: &Layout, subframes: &[Subframe; SUBFRAMES], number: &mut [u8]) {
-    number.fill(0);
-    for (index, subframe) in subframes.iter().enumerate().rev() {
+pub fn pack(layout: &Layout, subframes: &[Subframe; SUBFRAMES]) -> Writer {
+    let mut writer = Writer::default();
+    for (index, subframe) in subframes.iter().enumerate() {
         let positions = subframe
             .pulses
             .iter()
@@ -53,7 +50,7 @@ pub fn pack(layout: &Layout, subframes: &[Subframe; SUBFRAMES], number: &mut [u8
             .iter()
             .map(|pulse| usize::from(pulse.negative));
         let train = usize::from(subframe.repeat.is_some());
-        let digits: Digits = [
+        let digits: Fields = [
             match is_paired(layout, index) {
                 true => subframe.lag + 1 - subframes[index - 1].lag,
                 false => subframe.lag - LAGS.start(),
@@ -67,19 +64,19 @@ pub fn pack(layout: &Layout, subframes: &[Subframe; SUBFRAMES], number: &mut [u8
             ) as usize,
             signs.rev().fold(0, |all, sign| all << 1 | sign),
         ];
-        for (digit, radix) in digits.into_iter().zip(radices(layout, index)).rev() {
-            push(number, digit, radix);
+        for (mut digit, radix) in digits.into_iter().zip(radices(layout, index)) {
+            writer.digit(&mut digit, radix);
         }
     }
+    writer
 }
 
 pub fn unpack(layout: &Layout, bytes: &[u8]) -> [Subframe; SUBFRAMES] {
-    let number = &mut [0; MAX_BYTES][..bytes.len()];
-    number.copy_from_slice(bytes);
+    let mut reader = Reader::new(bytes);
     let mut anchor = 0;
     std::array::from_fn(|index| {
         let [lag, taps, gain, grid, positions, signs] =
-            radices(layout, index).map(|radix| pop(number, radix));
+            radices(layout, index).map(|radix| reader.pop(radix));
         let lag = if is_paired(layout, index) {
             anchor + lag - 1
         } else {
@@ -100,25 +97,5 @@ pub fn unpack(layout: &Layout, bytes: &[u8]) -> [Subframe; SUBFRAMES] {
             pulses: slots.enumerate().map(pulse).collect(),
             repeat: (taps >= table.entries().len()).then_some(Repeat::train(anchor)),
         }
-    })
-}
-
-/// Multiplies by the radix and adds the digit.
-fn push(number: &mut [u8], digit: usize, radix: usize) {
-    let mut carry = digit;
-    for byte in number {
-        carry += usize::from(*byte) * radix;
-        *byte = carry as u8;
-        carry >>= 8;
-    }
-    debug_assert_eq!(carry, 0);
-}
-
-/// Divides by the radix and returns the remainder.
-fn pop(number: &mut [u8], radix: usize) -> usize {
-    number.iter_mut().rev().fold(0, |remainder, byte| {
-        let dividend = remainder << 8 | usize::from(*byte);
-        *byte = (dividend / radix) as u8;
-        dividend % radix
     })
 }

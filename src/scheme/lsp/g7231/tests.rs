@@ -43,12 +43,12 @@ fn the_largest_excitation_fits_its_bytes() {
 fn what_the_search_chose_is_what_is_unpacked() {
     for (allocation, factor) in MODES {
         let (layout, mut encoder) = (allocation.layout(factor), Encoder::new(allocation));
-        let bytes = &mut vec![0; allocation.bytes - Spectra::BYTES];
         for samples in speech(48_000).chunks(factor * FRAME) {
             encoder.analysis.advance(samples);
             let filters = [encoder.analysis.spectra()[0].to_lpc(); MAX_FACTOR * BLOCKS];
             let subframes = encoder.search.code(layout, &encoder.analysis, &filters);
-            packing::pack(layout, &subframes, bytes);
+            let bytes = &mut Vec::new();
+            packing::pack(layout, &subframes).append(allocation.bytes - Spectra::BYTES, bytes);
             assert_eq!(packing::unpack(layout, bytes), subframes);
         }
     }
@@ -153,7 +153,7 @@ proptest! {
             let set = first_alone(factor, &bytes[..allocation.bytes]);
             let lsp = spectra_of(&set)[0].unwrap().vector(None);
             if bytes[0] % 2 == 0 {
-                decoder.conceal(Some(Next { gap: 1, set, lsp }), &mut out[..FRAME]);
+                decoder.conceal(Some(Ahead { gap: 1, set }), &mut out[..FRAME]);
             }
             decoder.decode(&set, &vec![lsp; factor], out);
         }

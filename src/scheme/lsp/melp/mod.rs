@@ -8,22 +8,22 @@ mod source;
 
 use super::envelope::{Envelope, Hinter};
 use super::fields::{Fields, unpack_all, unpack_first};
-use super::vocoder::{MAX_VECTORS, Next, SetDecoder, SetEncoder, Vocoder};
 use crate::codec::melp::analysis::Analysis;
 use crate::codec::melp::synthesis::Synthesis;
 use crate::codec::melp::voicing::Voicing;
 use crate::codec::melp::{FRAME_BYTES, FRAME_SAMPLES, LOOKAHEAD, Parameters};
 use crate::dsp::lsp::Lsp;
-use crate::scheme::set::{MAX_FACTOR, Set};
+use crate::scheme::parametric::{MAX_VECTORS, SetCoder, SetDecoder, SetEncoder};
+use crate::scheme::set::{Ahead, MAX_FACTOR, Set};
 use description::{Description, is_detailed, layout};
 use source::SourceCoder;
 
 /// By [`Description::bright`].
 const VOICINGS: [Voicing; 2] = [Voicing::voiced(0b1100), Voicing::voiced(0b1111)];
 
-pub static VOCODER: Vocoder = Vocoder {
-    period: FRAME_SAMPLES,
-    description_bytes: FRAME_BYTES,
+pub static CODER: SetCoder = SetCoder {
+    frame_samples: FRAME_SAMPLES,
+    frame_bytes: FRAME_BYTES,
     encoder: || Box::new(Encoder::default()),
     decoder: || Box::new(Decoder::default()),
 };
@@ -103,14 +103,14 @@ impl SetDecoder for Decoder {
         }
     }
 
-    fn conceal(&mut self, next: Option<Next<'_>>, out: &mut [i16]) {
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
         self.sources = SourceCoder::default();
-        let Some(next) = next else {
+        let Some(Ahead { gap, set }) = ahead else {
             return self.synthesis.conceal(out);
         };
-        let any = unpack_first::<Description>(&next.set);
+        let any = unpack_first::<Description>(&set);
         let mut far = SourceCoder::default().decode(any.sources[0], false, VOICINGS[any.bright]);
-        far.lsp = next.lsp;
-        self.synthesis.bridge(&far, next.gap, out);
+        far.lsp = self.first_lsp(&set).1;
+        self.synthesis.bridge(&far, gap, out);
     }
 }

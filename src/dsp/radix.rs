@@ -1,9 +1,10 @@
 //! A description as one large number in mixed radix, so that a field need not fill whole bits.
 
-use super::DESCRIPTION_BYTES;
+/// The longest description.
+const MAX_BYTES: usize = 32;
 
 /// Little-endian.
-type Number = [u32; DESCRIPTION_BYTES.div_ceil(4)];
+type Number = [u32; MAX_BYTES / 4];
 
 /// One pass over a description's fields, first the least significant.
 pub trait Digits {
@@ -17,17 +18,20 @@ pub struct Writer {
     weight: Number,
 }
 
-impl Writer {
-    pub fn new() -> Self {
+impl Default for Writer {
+    fn default() -> Self {
         Self {
             sum: Number::default(),
             weight: std::array::from_fn(|limb| u32::from(limb == 0)),
         }
     }
+}
 
-    pub fn finish(self, out: &mut Vec<u8>) {
+impl Writer {
+    /// Appends the number, which fits in `length` bytes, low byte first.
+    pub fn append(&self, length: usize, out: &mut Vec<u8>) {
         let bytes = self.sum.map(u32::to_le_bytes);
-        let (used, beyond) = bytes.as_flattened().split_at(DESCRIPTION_BYTES);
+        let (used, beyond) = bytes.as_flattened().split_at(length);
         debug_assert!(beyond.iter().all(|&byte| byte == 0));
         out.extend_from_slice(used);
     }
@@ -50,21 +54,26 @@ pub struct Reader(Number);
 impl Reader {
     pub fn new(bytes: &[u8]) -> Self {
         let mut number = Number::default();
-        for (index, &byte) in bytes.iter().take(DESCRIPTION_BYTES).enumerate() {
+        for (index, &byte) in bytes.iter().take(MAX_BYTES).enumerate() {
             number[index / 4] |= u32::from(byte) << (8 * (index % 4));
         }
         Self(number)
     }
-}
 
-impl Digits for Reader {
-    fn digit(&mut self, value: &mut usize, radix: usize) {
+    /// Divides the number by the radix, and returns the remainder.
+    pub fn pop(&mut self, radix: usize) -> usize {
         let mut rest = 0;
         for limb in self.0.iter_mut().rev().skip_while(|limb| **limb == 0) {
             let dividend = rest << 32 | u64::from(*limb);
             (*limb, rest) = ((dividend / radix as u64) as u32, dividend % radix as u64);
         }
-        *value = rest as usize;
+        rest as usize
+    }
+}
+
+impl Digits for Reader {
+    fn digit(&mut self, value: &mut usize, radix: usize) {
+        *value = self.pop(radix);
     }
 }
 
@@ -84,9 +93,6 @@ pub const fn cost(radix: usize) -> usize {
     logarithm + !radix.is_power_of_two() as usize
 }
 
-/// The room in a description, in the same unit.
-pub const CAPACITY: usize = 256 * 8 * DESCRIPTION_BYTES;
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -100,10 +106,10 @@ mod tests {
 
     #[test]
     fn digits_that_fill_a_description_come_back() {
-        let count = CAPACITY / cost(24);
-        let (mut writer, mut bytes) = (Writer::new(), Vec::new());
+        let count = 256 * 8 * 30 / cost(24);
+        let (mut writer, mut bytes) = (Writer::default(), Vec::new());
         (0..count).for_each(|index| writer.digit(&mut (23 - index % 7), 24));
-        writer.finish(&mut bytes);
+        writer.append(30, &mut bytes);
         let mut reader = Reader::new(&bytes);
         for index in 0..count {
             let mut value = 0;

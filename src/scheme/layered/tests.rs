@@ -1,10 +1,16 @@
-use super::super::fixed_codebook::Pulse;
-use super::super::tests::{hard_signals, level};
+use super::decoder::Decoder;
 use super::description::SetCode;
+use super::description::unpack_lsps;
+use super::encoder::Encoder;
 use super::gain_books::{LevelPredictor, TRAINED};
+use super::layout::Layout;
 use super::layout::{ALL, MAX_VECTORS};
 use super::*;
+use crate::codec::g729::fixed_codebook::Pulse;
+use crate::codec::g729::tests::{hard_signals, level};
 use crate::dsp::lsp::Lsp;
+use crate::scheme::parametric::{SetDecoder, SetEncoder};
+use crate::scheme::set::{Ahead, Set};
 use crate::seeded::seeded;
 use crate::speech::{snr, speech};
 use proptest::prelude::*;
@@ -23,7 +29,7 @@ fn vectors(layout: &Layout, arrived: &Arrived<'_>) -> [Option<Lsp>; MAX_VECTORS]
 fn decode(decoder: &mut Decoder, layout: &Layout, arrived: &Arrived<'_>) -> Vec<i16> {
     let mut out = vec![0; layout.samples()];
     let lsps = vectors(layout, arrived).map(Option::unwrap_or_default);
-    decoder.decode(layout, arrived, &lsps, &mut out);
+    decoder.play(layout, arrived, &lsps, &mut out);
     out
 }
 
@@ -40,7 +46,8 @@ fn round_trip(
             break;
         };
         let mut descriptions = vec![Vec::new(); layout.descriptions];
-        encoder.encode(layout, set, &mut descriptions);
+        encoder.prime(set);
+        encoder.write(layout, &mut descriptions);
         assert!(
             descriptions
                 .iter()
@@ -56,8 +63,8 @@ fn assert_codes_speech(encoder: &mut Encoder, decoder: &mut Decoder, layouts: &[
     static SPEECH: LazyLock<Vec<i16>> = LazyLock::new(|| speech(14_400));
     static FRESH: LazyLock<Vec<i16>> = LazyLock::new(|| {
         round_trip(
-            &mut Encoder::default(),
-            &mut Decoder::default(),
+            &mut Encoder::new(&ALL),
+            &mut Decoder::new(&ALL),
             &ALL[..1],
             &SPEECH,
         )
@@ -140,9 +147,9 @@ fn the_trained_tables_are_those_of_the_format() {
 #[test]
 fn what_the_encoder_chose_is_what_is_read() {
     for layout in ALL {
-        let mut encoder = Encoder::default();
+        let mut encoder = Encoder::new(&ALL);
         for samples in speech(48_000).chunks_exact(layout.samples()) {
-            encoder.take_in(samples);
+            encoder.prime(samples);
             let chosen = encoder.search(layout, &TRAINED, &mut |_, _, _, _| ());
             let mut descriptions = vec![Vec::new(); layout.descriptions];
             for (description, out) in descriptions.iter_mut().enumerate() {
@@ -162,14 +169,14 @@ fn what_the_encoder_chose_is_what_is_read() {
 
 #[test]
 fn the_layout_may_change_at_every_set() {
-    assert_codes_speech(&mut Encoder::default(), &mut Decoder::default(), &ALL);
+    assert_codes_speech(&mut Encoder::new(&ALL), &mut Decoder::new(&ALL), &ALL);
 }
 
 #[test]
 fn hard_signals_keep_their_level_and_leave_the_codec_working() {
     for layout in ALL {
         for (index, (signal, audible)) in hard_signals().into_iter().enumerate() {
-            let (mut encoder, mut decoder) = (Encoder::default(), Decoder::default());
+            let (mut encoder, mut decoder) = (Encoder::new(&ALL), Decoder::new(&ALL));
             let heard = level(&round_trip(&mut encoder, &mut decoder, &[layout], &signal)[8000..]);
             if audible {
                 assert!(
@@ -192,17 +199,53 @@ proptest! {
     fn random_bytes_leave_the_decoder_working(
         sets in prop::collection::vec((0..ALL.len(), any::<[Option<[u8; DESCRIPTION_BYTES]>; 4]>(), 0..3usize, 1..6), 1..20)
     ) {
-        let mut decoder = Decoder::default();
+        let mut decoder = Decoder::new(&ALL);
         for (layout, descriptions, lost, repeats) in sets {
             let (layout, arrived) = (ALL[layout], &descriptions.each_ref().map(|bytes| bytes.as_ref().map(|bytes| &bytes[..])));
             for gap in (0..lost).rev() {
-                let far_side = FarSide { gap, layout, arrived, lsp: Lsp::default() };
-                decoder.conceal(Some(far_side), &mut [0; PERIOD]);
+                let set = Set { mode: Mode::new(layout.descriptions), descriptions: *arrived };
+                decoder.conceal(Some(Ahead { gap, set }), &mut [0; PERIOD]);
             }
             for _ in 0..repeats {
                 decode(&mut decoder, layout, arrived);
             }
         }
-        assert_codes_speech(&mut Encoder::default(), &mut decoder, &ALL[..1]);
+        assert_codes_speech(&mut Encoder::new(&ALL), &mut decoder, &ALL[..1]);
     }
+}
+
+fn plan(mode: Mode) -> Plan {
+    Plan { mode, spread: 1 }
+}
+
+/// Of a second in which so many of 33 packets are lost, in so many runs.
+fn report(lost: u8, runs: u8) -> Report {
+    Report {
+        loss: f32::from(lost) / 33.0,
+        burst: f32::from(lost) / f32::from(runs.max(1)),
+        ..Report::default()
+    }
+}
+
+#[test]
+fn bursts_raise_the_factor_and_a_calm_second_lowers_it() {
+    let allowed = [plan(TWO_WAY), plan(THREE_WAY)];
+    for (from, lost, runs, to) in [
+        (TWO_WAY, 10, 10, TWO_WAY),
+        (TWO_WAY, 2, 1, TWO_WAY),
+        (TWO_WAY, 3, 1, THREE_WAY),
+        (THREE_WAY, 2, 1, THREE_WAY),
+        (THREE_WAY, 5, 5, THREE_WAY),
+        (THREE_WAY, 4, 4, TWO_WAY),
+        (THREE_WAY, 0, 0, TWO_WAY),
+    ] {
+        let chosen = LAYERED.adapt(plan(from), &report(lost, runs), &allowed);
+        assert_eq!(chosen, plan(to), "{from:?} {lost} {runs}");
+    }
+}
+
+#[test]
+fn a_report_never_picks_a_plan_that_is_not_allowed() {
+    let only = plan(TWO_WAY);
+    assert_eq!(LAYERED.adapt(only, &report(30, 1), &[only]), only);
 }

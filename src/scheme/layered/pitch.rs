@@ -1,9 +1,9 @@
 //! The scale of pitch delays, and their closed-loop search.
 
-use super::super::adaptive_codebook::Adaptive;
-use super::super::delay::Delay;
-use super::super::excitation::Excitation;
-use super::super::weighting::Target;
+use crate::codec::g729::adaptive_codebook::Adaptive;
+use crate::codec::g729::delay::Delay;
+use crate::codec::g729::excitation::Excitation;
+use crate::codec::g729::weighting::Target;
 use crate::dsp::vector::energy;
 use std::ops::Range;
 

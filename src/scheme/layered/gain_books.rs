@@ -3,10 +3,10 @@
 //! The first subframe of a set has its level outright. Each later one has a factor on the level
 //! that those before it predict.
 
-pub use super::super::gains::GainError;
-use super::super::gains::Gains;
 use super::classifier::Class;
 use super::gain_tables::{ONSET, VOICED};
+pub use crate::codec::g729::gains::GainError;
+use crate::codec::g729::gains::Gains;
 
 /// Rows of a pitch gain and a factor on the predicted level.
 pub type Rows = [[f32; 2]; TRAINED_ROWS];

@@ -3,9 +3,9 @@
 //! Up to five pulses share out the tracks, and four do so as in the standard. Each further pulse
 //! doubles up on a track, where the order of the two positions tells the second sign.
 
-use super::super::fixed_codebook::{Pulse, TRACKS, Tracks};
-use super::super::pulse_search::MAX_PULSES;
-use super::radix::{Digits, cost};
+use crate::codec::g729::fixed_codebook::{Pulse, TRACKS, Tracks};
+use crate::codec::g729::pulse_search::MAX_PULSES;
+use crate::dsp::radix::{Digits, cost};
 
 pub const MIN_PULSES: usize = 2;
 

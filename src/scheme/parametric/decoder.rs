@@ -1,6 +1,6 @@
 //! The receiving side that all codecs share: checks, and interpolation of missing LSP vectors.
 
-use super::vocoder::{MAX_VECTORS, Next, SetDecoder, Vocoder};
+use super::{MAX_VECTORS, SetCoder, SetDecoder};
 use crate::codec::Invalid;
 use crate::conceal::Concealment;
 use crate::dsp::lsp::Lsp;
@@ -14,8 +14,8 @@ struct Anchor {
     place: f32,
 }
 
-pub struct LspDecoder {
-    vocoder: &'static Vocoder,
+pub struct ParametricDecoder {
+    vocoder: &'static SetCoder,
     codec: Box<dyn SetDecoder>,
     /// Periods in a packet. Each description is that many of the codec's, of consecutive sets.
     periods: usize,
@@ -24,8 +24,8 @@ pub struct LspDecoder {
     past: Option<Anchor>,
 }
 
-impl LspDecoder {
-    pub fn new(vocoder: &'static Vocoder, periods: usize, concealment: Concealment) -> Self {
+impl ParametricDecoder {
+    pub fn new(vocoder: &'static SetCoder, periods: usize, concealment: Concealment) -> Self {
         Self {
             vocoder,
             codec: (vocoder.decoder)(),
@@ -37,22 +37,12 @@ impl LspDecoder {
 
     /// The codec's set of that number, among those that a set of packets carries.
     fn part<'a>(&self, packets: &Set<'a>, number: usize) -> Set<'a> {
-        let size = self.vocoder.description_bytes;
+        let size = self.vocoder.frame_bytes;
         let cut = |bytes: Option<&'a [u8]>| bytes?.chunks_exact(size).nth(number);
         Set {
             mode: packets.mode,
             descriptions: packets.descriptions.map(cut),
         }
-    }
-
-    /// The first vector that arrived of a later set, placed from the start of that set.
-    fn first_anchor(&self, set: &Set<'_>) -> Option<Anchor> {
-        if set.count() == 0 {
-            return None;
-        }
-        let mut vectors = [None; MAX_VECTORS];
-        self.codec.unpack_lsps(set, &mut vectors);
-        anchors(&vectors).next()
     }
 
     fn decode_part(&mut self, set: &Set<'_>, after: Option<Set<'_>>, out: &mut [i16]) {
@@ -61,22 +51,29 @@ impl LspDecoder {
         let vectors = &vectors[..count];
         let future = after
             .filter(|_| matches!(vectors.last(), Some(None)))
-            .and_then(|after| self.first_anchor(&after))
-            .map(|anchor| anchor.moved(count as f32));
+            .filter(|after| after.count() > 0)
+            .map(|after| {
+                let (place, lsp) = self.codec.first_lsp(&after);
+                let place = (count + place) as f32;
+                Anchor { lsp, place }
+            });
         let mut lsps = [Lsp::default(); MAX_VECTORS];
         interpolate(self.past, vectors, future, &mut lsps);
         let last = anchors(vectors).last().or(self.past);
-        self.past = last.map(|anchor| anchor.moved(-(count as f32)));
+        self.past = last.map(|anchor| Anchor {
+            place: anchor.place - count as f32,
+            ..anchor
+        });
         self.codec.decode(set, &lsps[..count], out);
     }
 }
 
-impl Decoder for LspDecoder {
+impl Decoder for ParametricDecoder {
     fn measure(&self, _mode: Mode, _which: Description, bytes: &[u8]) -> Result<usize, Invalid> {
-        if bytes.len() == self.periods * self.vocoder.description_bytes {
+        if bytes.len() == self.periods * self.vocoder.frame_bytes {
             Ok(bytes.len())
         } else {
-            Err(Invalid("an lsp description of the wrong length"))
+            Err(Invalid("a description of the wrong length"))
         }
     }
 
@@ -87,7 +84,7 @@ impl Decoder for LspDecoder {
         out: &mut Audio,
     ) -> Result<(), Invalid> {
         if set.count() == 0 {
-            return Err(Invalid("an lsp set without a description"));
+            return Err(Invalid("a set without a description"));
         }
         for (which, bytes) in set.arrived() {
             self.measure(set.mode, which, bytes)?;
@@ -99,7 +96,7 @@ impl Decoder for LspDecoder {
                 let adjacent = ahead.filter(|ahead| ahead.gap == 0);
                 adjacent.map(|ahead| self.part(&ahead.set, 0))
             };
-            let samples = extend(out, set.mode.factor * self.vocoder.period);
+            let samples = extend(out, set.mode.factor * self.vocoder.frame_samples);
             self.decode_part(&self.part(set, number), after, samples);
         }
         Ok(())
@@ -109,29 +106,17 @@ impl Decoder for LspDecoder {
         self.past = None;
         let ahead = ahead.filter(|_| self.concealment == Concealment::Interpolate);
         for periods_left in (0..self.periods).rev() {
-            let next = ahead.and_then(|ahead| {
-                let set = self.part(&ahead.set, 0);
-                Some(Next {
-                    gap: ahead.gap * self.periods + periods_left,
-                    lsp: self.first_anchor(&set)?.lsp,
-                    set,
-                })
+            let next = ahead.map(|ahead| Ahead {
+                gap: ahead.gap * self.periods + periods_left,
+                set: self.part(&ahead.set, 0),
             });
             // Silence runs the codec too, so that its state has faded when speech comes back.
-            let samples = extend(out, self.vocoder.period);
-            self.codec.conceal(next, samples);
+            let samples = extend(out, self.vocoder.frame_samples);
+            self.codec
+                .conceal(next.filter(|next| next.set.count() > 0), samples);
             if self.concealment == Concealment::Silence {
                 samples.fill(0);
             }
-        }
-    }
-}
-
-impl Anchor {
-    fn moved(self, by: f32) -> Self {
-        Self {
-            place: self.place + by,
-            ..self
         }
     }
 }
@@ -210,13 +195,14 @@ mod tests {
 
         #[test]
         fn any_bytes_decode_in_any_order_of_factors(sets in prop::collection::vec(any_set(), 1..20)) {
-            for (_, vocoder) in crate::scheme::lsp::VOCODERS {
-                let mut decoder = LspDecoder::new(vocoder, 1, Concealment::Interpolate);
+            for &codec in crate::scheme::lsp::CODECS {
+                let vocoder = crate::scheme::lsp::coder(codec);
+                let mut decoder = ParametricDecoder::new(vocoder, 1, Concealment::Interpolate);
                 let sets: Vec<_> = sets.iter().map(|(four_way, bytes)| {
                     let mode = Mode::new(if *four_way { 4 } else { 2 });
                     let descriptions = std::array::from_fn(|index| {
                         let bytes = bytes[index].as_ref().filter(|_| index < mode.factor)?;
-                        Some(&bytes[..vocoder.description_bytes])
+                        Some(&bytes[..vocoder.frame_bytes])
                     });
                     Set { mode, descriptions }
                 }).collect();
@@ -231,7 +217,7 @@ mod tests {
                         decoder.conceal(ahead, &mut out);
                         1
                     };
-                    prop_assert_eq!(out.samples.len(), periods * vocoder.period);
+                    prop_assert_eq!(out.samples.len(), periods * vocoder.frame_samples);
                 }
             }
         }

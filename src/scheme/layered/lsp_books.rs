@@ -3,8 +3,8 @@
 //! A description's first vector stands alone. Each later one is predicted from the one before it in
 //! the same description.
 
-use super::super::lsp_quantizer::stabilized;
 use super::lsp_tables::{ALONE, PREDICTED};
+use crate::codec::g729::lsp_quantizer::stabilized;
 use crate::dsp::ORDER;
 use crate::dsp::lsp::Lsp;
 use crate::dsp::vq::Codebook;

@@ -1,27 +1,28 @@
 //! Codes a set: its LSP vectors and classes first, then each subframe by analysis by synthesis.
 
-use super::super::adaptive_codebook::Adaptive;
-use super::super::analysis::{Analyzer, INPUT_FILTER, take_in};
-use super::super::delay::LAGS;
-use super::super::excitation::Excitation;
-use super::super::fixed_codebook::{self, Pulse};
-use super::super::gains::{GainError, Gains, Taming};
-use super::super::pulse_search::{self, Effort};
-use super::super::weighting::{Filters, Target, Weighting};
 use super::allocation::PitchCode;
 use super::classifier::Classifier;
 use super::decoder::{sharpening, unit_gain};
 use super::description::{SetCode, SubframeCode};
 use super::gain_books::{GainBook, LevelPredictor, TRAINED, Trained};
-use super::layout::{Layout, MAX_DESCRIPTIONS, MAX_SUBFRAMES, MAX_VECTORS, Subframe};
+use super::layout::{Layout, Layouts, MAX_DESCRIPTIONS, MAX_SUBFRAMES, MAX_VECTORS, Subframe};
 use super::lsp_books::Chain;
 use super::pitch::{self, Step};
 use super::{LOOKAHEAD, PERIOD, pulse_code};
+use crate::codec::g729::adaptive_codebook::Adaptive;
+use crate::codec::g729::analysis::{Analyzer, INPUT_FILTER, take_in};
+use crate::codec::g729::delay::LAGS;
+use crate::codec::g729::excitation::Excitation;
+use crate::codec::g729::fixed_codebook::{self, Pulse};
+use crate::codec::g729::gains::{GainError, Gains, Taming};
+use crate::codec::g729::pulse_search::{self, Effort};
+use crate::codec::g729::weighting::{Filters, Target, Weighting};
 use crate::dsp::ORDER;
 use crate::dsp::biquad::Biquad;
 use crate::dsp::lsp::Lsp;
 use crate::dsp::postfilter::PoleZero;
 use crate::dsp::vector::{dot, energy, push};
+use crate::scheme::parametric::SetEncoder;
 use std::array::from_fn;
 
 const WINDOW: usize = 240;
@@ -38,6 +39,7 @@ type Observer<'a> = dyn FnMut(GainBook, &GainError, f32, &[f32]) + 'a;
 /// One encoder serves every layout, and may change it from set to set.
 #[derive(Debug, Clone)]
 pub struct Encoder {
+    layouts: Layouts,
     input_filter: Biquad,
     /// Ends with the history, the set and the lookahead.
     speech: [f32; HISTORY + LONGEST_SET + LOOKAHEAD],
@@ -52,9 +54,26 @@ pub struct Encoder {
     taming: Taming,
 }
 
-impl Default for Encoder {
-    fn default() -> Self {
+impl SetEncoder for Encoder {
+    fn lookahead(&self) -> usize {
+        LOOKAHEAD
+    }
+
+    fn prime(&mut self, samples: &[i16]) {
+        take_in(&mut self.input_filter, samples, &mut self.speech);
+    }
+
+    fn encode(&mut self, samples: &[i16], descriptions: &mut [Vec<u8>]) {
+        self.prime(samples);
+        let layout = Layout::with_factor(self.layouts, descriptions.len());
+        self.write(layout, descriptions);
+    }
+}
+
+impl Encoder {
+    pub fn new(layouts: Layouts) -> Self {
         Self {
+            layouts,
             input_filter: INPUT_FILTER,
             speech: [0.0; _],
             analyzer: Analyzer::new(WINDOW_FALL),
@@ -67,18 +86,9 @@ impl Default for Encoder {
             taming: Taming::default(),
         }
     }
-}
 
-impl Encoder {
-    /// Takes samples without coding them: at the start of a stream, its first [`LOOKAHEAD`].
-    pub fn take_in(&mut self, samples: &[i16]) {
-        take_in(&mut self.input_filter, samples, &mut self.speech);
-    }
-
-    /// Takes a set's worth of new samples, codes the set that ends [`LOOKAHEAD`] before they do, and
-    /// appends to each description.
-    pub fn encode(&mut self, layout: &Layout, samples: &[i16], descriptions: &mut [Vec<u8>]) {
-        self.take_in(samples);
+    /// Codes the set that was last taken in, and appends to each description.
+    pub fn write(&mut self, layout: &Layout, descriptions: &mut [Vec<u8>]) {
         let mut set = self.search(layout, &TRAINED, &mut |_, _, _, _| ());
         for (description, out) in descriptions.iter_mut().enumerate() {
             set.write(layout, description, out);
@@ -91,7 +101,7 @@ impl Encoder {
             .analyze(&self.speech[self.start(layout) + offset - HISTORY..])
     }
 
-    /// Codes the set that was last taken in.
+    /// Chooses the parameters of the set that was last taken in.
     pub fn search(
         &mut self,
         layout: &Layout,

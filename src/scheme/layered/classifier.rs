@@ -1,8 +1,8 @@
 //! Sorts frames by energy and zero crossings (section 2 and figure 4 of the paper), and by how
 //! periodic they are.
 
-use super::super::delay::{LAGS, SUBMULTIPLE_TOLERANCE};
 use super::pitch::Step;
+use crate::codec::g729::delay::{LAGS, SUBMULTIPLE_TOLERANCE};
 use crate::dsp::pitch::open_loop;
 use crate::dsp::vector::energy;
 

@@ -95,7 +95,15 @@ pub static REPLICATED: Layout = Layout {
     dealt: Dealt::Nothing,
 };
 
+/// The layouts of a scheme, one for each factor.
+pub type Layouts = &'static [&'static Layout];
+
 impl Layout {
+    pub fn with_factor(layouts: Layouts, factor: usize) -> &'static Self {
+        let found = layouts.iter().find(|layout| layout.descriptions == factor);
+        found.unwrap_or(&layouts[0])
+    }
+
     pub fn samples(&self) -> usize {
         self.descriptions * PERIOD
     }

@@ -1,15 +1,18 @@
 //! Shares out the room in a set's descriptions. It follows from the classes alone, so it is not sent.
 
-use super::super::pulse_search::MAX_PULSES;
+use super::DESCRIPTION_BYTES;
 use super::classifier::Class;
 use super::gain_books::GainBook;
 use super::layout::{Layout, MAX_DESCRIPTIONS, MAX_SUBFRAMES};
 use super::lsp_books::ROWS;
 use super::pitch::Step;
 use super::pulse_code::{MIN_PULSES, total_cost};
-use super::radix::{CAPACITY, cost};
+use crate::codec::g729::pulse_search::MAX_PULSES;
+use crate::dsp::radix::cost;
 
 pub const MAX_PROTECTED: usize = MAX_PULSES / 2;
+/// The room in a description, in the unit of [`cost`].
+const CAPACITY: usize = 256 * 8 * DESCRIPTION_BYTES;
 
 /// How a subframe's pitch is sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -124,8 +127,8 @@ fn add_pulses(layout: &Layout, shares: &mut [Share]) {
 
 #[cfg(test)]
 mod tests {
-    use super::super::layout::{ALL, LAYERED_TWO_WAY};
     use super::*;
+    use crate::scheme::layered::layout::{ALL, LAYERED_TWO_WAY};
 
     #[test]
     fn every_sequence_of_classes_fits_every_description() {

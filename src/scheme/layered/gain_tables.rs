@@ -1,10 +1,8 @@
 //! Written by `examples/train_g729.rs`.
 #![allow(clippy::approx_constant, reason = "trained figures")]
 
-use super::gain_books::Rows;
-
 #[rustfmt::skip]
-pub const ONSET: Rows = [
+pub const ONSET: [[f32; 2]; 64] = [
     [0.0969, 0.3580],
     [0.1150, 0.8973],
     [0.1686, 1.4804],
@@ -72,7 +70,7 @@ pub const ONSET: Rows = [
 ];
 
 #[rustfmt::skip]
-pub const VOICED: Rows = [
+pub const VOICED: [[f32; 2]; 64] = [
     [0.0615, 0.2147],
     [0.1305, 0.3610],
     [0.0514, 0.4747],

@@ -1,16 +1,16 @@
 //! The fields of a description, in order. One pass serves both to write and to read them.
 
-use super::super::fixed_codebook::{Pulse, TRACKS, Tracks};
-use super::super::pulse_search::MAX_PULSES;
-use super::Arrived;
 use super::allocation::{MAX_PROTECTED, PitchCode, Share, allocate};
 use super::classifier::Class;
 use super::layout::{Layout, MAX_SUBFRAMES, MAX_VECTORS};
 use super::lsp_books::{Chain, LspCode, ROWS};
 use super::pitch::Step;
 use super::pulse_code;
-use super::radix::{Digits, Reader, Writer};
+use super::{Arrived, DESCRIPTION_BYTES};
+use crate::codec::g729::fixed_codebook::{Pulse, TRACKS, Tracks};
+use crate::codec::g729::pulse_search::MAX_PULSES;
 use crate::dsp::lsp::Lsp;
+use crate::dsp::radix::{Digits, Reader, Writer};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SubframeCode {
@@ -46,11 +46,11 @@ impl SetCode {
     }
 
     pub fn write(&mut self, layout: &Layout, description: usize, out: &mut Vec<u8>) {
-        let mut writer = Writer::new();
+        let mut writer = Writer::default();
         self.transfer_lsps(&mut writer, layout, description);
         self.transfer_classes(&mut writer, layout);
         self.transfer_excitation(&mut writer, layout, description);
-        writer.finish(out);
+        writer.append(DESCRIPTION_BYTES, out);
     }
 
     /// Joins the descriptions that arrived. One whose classes differ from the first's is not of the

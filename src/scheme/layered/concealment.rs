@@ -1,12 +1,11 @@
 //! Makes up the excitation and spectrum of periods of which nothing arrived.
 
-use super::super::delay::Delay;
-use super::super::excitation::Excitation;
-use super::super::gains::Gains;
+use super::PERIOD;
 use super::description::SetCode;
 use super::gain_books::TRAINED;
-use super::layout::Layout;
-use super::{Arrived, PERIOD};
+use crate::codec::g729::delay::Delay;
+use crate::codec::g729::excitation::Excitation;
+use crate::codec::g729::gains::Gains;
 use crate::dsp::lsp::Lsp;
 use crate::dsp::noise::Noise;
 use crate::dsp::sample::flush;
@@ -20,17 +19,6 @@ const FADE: f32 = 0.85;
 /// The share of the last pulses' level that noise has in a voiced gap.
 const VOICED_NOISE: f32 = 0.6;
 
-/// The set that ends a gap.
-#[derive(Debug, Clone, Copy)]
-pub struct FarSide<'a> {
-    /// Lost periods between the one now asked for and the set.
-    pub gap: usize,
-    pub layout: &'a Layout,
-    pub arrived: &'a Arrived<'a>,
-    /// The earliest of its vectors that arrived.
-    pub lsp: Lsp,
-}
-
 /// The parameters that a gap should arrive at.
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
@@ -40,21 +28,19 @@ pub struct Goal {
     level: f32,
 }
 
-impl FarSide<'_> {
-    pub(super) fn goal(&self) -> Goal {
-        let first = SetCode::read(self.layout, self.arrived).subframes[0];
+impl Goal {
+    pub fn new(gap: usize, set: &SetCode, lsp: Lsp) -> Self {
+        let first = set.subframes[0];
         let [_, level] = first.share.gains.row(&TRAINED, first.gains, 1.0);
         let delay = first.share.class.has_pitch().then_some(first.pitch.delay());
         Goal {
-            steps: self.gap * (PERIOD / STEP),
-            lsp: self.lsp,
+            steps: gap * (PERIOD / STEP),
+            lsp,
             delay,
             level,
         }
     }
-}
 
-impl Goal {
     pub fn further(self, steps: usize) -> Self {
         Self {
             steps: self.steps + steps,

@@ -1,20 +1,22 @@
 //! Decodes a set from any of its descriptions.
 
-use super::super::delay::Delay;
-use super::super::excitation::Excitation;
-use super::super::fixed_codebook::Sharpening;
-use super::super::gains::Gains;
-use super::super::postfilter::Strength;
-use super::super::synthesis::Synthesis;
 use super::Arrived;
 use super::allocation::Share;
-use super::concealment::{Concealer, FarSide, STEP};
-use super::description::{SetCode, SubframeCode};
+use super::concealment::{Concealer, Goal, STEP};
+use super::description::{SetCode, SubframeCode, unpack_lsps};
 use super::gain_books::{LevelPredictor, TRAINED};
-use super::layout::{Layout, Subframe};
+use super::layout::{Layout, Layouts, Subframe};
+use crate::codec::g729::delay::Delay;
+use crate::codec::g729::excitation::Excitation;
+use crate::codec::g729::fixed_codebook::Sharpening;
+use crate::codec::g729::gains::Gains;
+use crate::codec::g729::postfilter::Strength;
+use crate::codec::g729::synthesis::Synthesis;
 use crate::dsp::lsp::Lsp;
 use crate::dsp::noise::Noise;
 use crate::dsp::vector::energy;
+use crate::scheme::parametric::{MAX_VECTORS, SetDecoder};
+use crate::scheme::set::{Ahead, Set};
 
 /// The standard's, with half its tilt compensation.
 const POSTFILTER: Strength = Strength {
@@ -50,6 +52,7 @@ pub fn sharpening(code: &SubframeCode) -> Sharpening {
 /// One decoder serves every layout, and may change it from set to set.
 #[derive(Debug, Clone)]
 pub struct Decoder {
+    layouts: Layouts,
     last_lsp: Lsp,
     excitation: Excitation,
     synthesis: Synthesis,
@@ -57,39 +60,21 @@ pub struct Decoder {
     noise: Noise,
 }
 
-impl Default for Decoder {
-    fn default() -> Self {
-        Self {
-            last_lsp: Lsp::default(),
-            excitation: Excitation::default(),
-            synthesis: Synthesis::new(POSTFILTER),
-            concealer: Concealer::default(),
-            noise: Noise::default(),
-        }
-    }
-}
-
-impl Decoder {
-    /// Fills `out` with a set. `lsps` has all its vectors, with a guess for each that is missing.
-    pub fn decode(
-        &mut self,
-        layout: &Layout,
-        arrived: &Arrived<'_>,
-        lsps: &[Lsp],
-        out: &mut [i16],
-    ) {
-        let set = SetCode::read(layout, arrived);
-        match layout.subframe {
-            Subframe::Short => self.decode_at::<60>(layout, &set, lsps, out),
-            Subframe::Medium => self.decode_at::<80>(layout, &set, lsps, out),
-            Subframe::Long => self.decode_at::<120>(layout, &set, lsps, out),
-        }
-        self.last_lsp = lsps[layout.vectors - 1];
+impl SetDecoder for Decoder {
+    fn unpack_lsps(&self, set: &Set<'_>, vectors: &mut [Option<Lsp>; MAX_VECTORS]) -> usize {
+        unpack_lsps(self.layout(set), &set.descriptions, vectors);
+        self.layout(set).vectors
     }
 
-    /// Fills `out`, one period long, in place of audio of which nothing arrived.
-    pub fn conceal(&mut self, far_side: Option<FarSide<'_>>, out: &mut [i16]) {
-        let goal = far_side.map(|far_side| far_side.goal());
+    fn decode(&mut self, set: &Set<'_>, lsps: &[Lsp], out: &mut [i16]) {
+        self.play(self.layout(set), &set.descriptions, lsps, out);
+    }
+
+    fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
+        let goal = ahead.map(|Ahead { gap, set }| {
+            let code = SetCode::read(self.layout(&set), &set.descriptions);
+            Goal::new(gap, &code, self.first_lsp(&set).1)
+        });
         let steps = out.len() / STEP;
         for (index, out) in out.chunks_exact_mut(STEP).enumerate() {
             let goal = goal.map(|goal| goal.further(steps - index));
@@ -102,6 +87,34 @@ impl Decoder {
             self.synthesis
                 .render(&self.last_lsp.to_lpc(), None, excitation, out);
         }
+    }
+}
+
+impl Decoder {
+    pub fn new(layouts: Layouts) -> Self {
+        Self {
+            layouts,
+            last_lsp: Lsp::default(),
+            excitation: Excitation::default(),
+            synthesis: Synthesis::new(POSTFILTER),
+            concealer: Concealer::default(),
+            noise: Noise::default(),
+        }
+    }
+
+    fn layout(&self, set: &Set<'_>) -> &'static Layout {
+        Layout::with_factor(self.layouts, set.mode.factor)
+    }
+
+    /// Fills `out` with a set. `lsps` has all its vectors, with a guess for each that is missing.
+    pub fn play(&mut self, layout: &Layout, arrived: &Arrived<'_>, lsps: &[Lsp], out: &mut [i16]) {
+        let set = SetCode::read(layout, arrived);
+        match layout.subframe {
+            Subframe::Short => self.decode_at::<60>(layout, &set, lsps, out),
+            Subframe::Medium => self.decode_at::<80>(layout, &set, lsps, out),
+            Subframe::Long => self.decode_at::<120>(layout, &set, lsps, out),
+        }
+        self.last_lsp = lsps[layout.vectors - 1];
     }
 
     fn decode_at<const N: usize>(

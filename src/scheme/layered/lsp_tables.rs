@@ -1,10 +1,8 @@
 //! Written by `examples/train_g729.rs`.
 #![allow(clippy::approx_constant, reason = "trained figures")]
 
-use super::lsp_books::Stages;
-
 #[rustfmt::skip]
-pub const ALONE: Stages = [
+pub const ALONE: [[[f32; 10]; 64]; 4] = [
     [
         [0.2613, 0.4690, 0.9271, 1.2891, 1.6156, 1.9054, 2.1996, 2.4131, 2.6351, 2.8247],
         [0.1868, 0.2609, 0.3864, 0.6063, 1.2051, 1.3758, 1.7421, 2.0956, 2.3889, 2.7657],
@@ -272,7 +270,7 @@ pub const ALONE: Stages = [
 ];
 
 #[rustfmt::skip]
-pub const PREDICTED: Stages = [
+pub const PREDICTED: [[[f32; 10]; 64]; 4] = [
     [
         [0.1875, 0.2591, 0.2952, 0.3922, 0.5074, 0.5437, 0.6941, 0.7982, 0.8839, 0.9996],
         [0.0652, 0.0888, 0.1110, 0.2080, 0.6414, 0.7391, 0.7736, 0.8427, 0.9259, 1.0562],
