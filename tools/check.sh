@@ -6,7 +6,7 @@ source "$(dirname "$(readlink -f "$0")")/python.sh"
 cd "$MDC_ROOT"
 
 use_python
-install_packages gstreamer1.0-plugins-bad
+install_packages "${MDC_QUALITY_PACKAGES[@]}"
 use_plugin
 
 "$MDC_PYTHON" -m ruff format --check tools

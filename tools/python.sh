@@ -4,6 +4,19 @@
 # shellcheck source=pipelines/setup.sh
 source "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../pipelines/setup.sh"
 
+# The peers, and the speech that is scored by default.
+MDC_QUALITY_PACKAGES=(gstreamer1.0-plugins-bad pocketsphinx-testdata codec2-examples)
+
+# run_quality MODULE ARGUMENT...: installs what is missing, builds the plugin, and becomes that command.
+run_quality() {
+    use_python
+    if [[ " $* " != *" --help "* && " $* " != *" -h "* ]]; then
+        install_packages "${MDC_QUALITY_PACKAGES[@]}"
+        use_plugin
+    fi
+    PYTHONPATH=$MDC_ROOT/tools exec "$MDC_PYTHON" -m "$@"
+}
+
 # Sets MDC_PYTHON to an interpreter that has the packages of requirements.txt: the system's if it
 # does, or else that of a virtual environment in Cargo's target folder.
 use_python() {

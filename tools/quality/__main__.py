@@ -3,19 +3,18 @@
 import argparse
 import os
 import shlex
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import ReportError, charts, gstreamer, losses, results, speech, systems, tables
-from .cache import Cache
+from . import ReportError, charts, command, losses, note, results, speech, systems, tables
+from .cache import DEFAULT_FOLDER, Cache
+from .measures import WIDEBAND
 from .systems import Group, System
 from .trial import with_delay
 
 
 def parser() -> argparse.ArgumentParser:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gst-plugin-mdc"
     parser = argparse.ArgumentParser(
         prog="tools/quality-report",
         description="Runs every scheme and its peers through real pipelines, over speech and packet losses."
@@ -25,25 +24,24 @@ def parser() -> argparse.ArgumentParser:
     def several(option: str, metavar: str, text: str) -> None:
         parser.add_argument(option, nargs="+", action="extend", default=[], metavar=metavar, help=text)
 
-    several("--speech", "PATH", "recordings of any format, or folders of them (default: Asterisk's prompts)")
+    command.add_speech_options(parser)
     several(
         "--loss",
         "LOSS",
         "trace files, folders of them, or models: random-10 loses 10 %%, bursty-10 does so in bursts of 2 on"
-        f" average, bursty-10x4 in bursts of 4 (default: {' '.join(losses.DEFAULT)})",
+        " average, bursty-10x4 in bursts of 4, calls-10 in the runs of real calls"
+        f" (default: {' '.join(losses.DEFAULT)})",
     )
     several("--only", "TEXT", "run the systems whose name holds one of these texts, and those of --add")
     several("--add", "NAME=FRAGMENT", "also run this, as in 'mine=mdcsplit ptime=40 ! {path} ! mdcmerge'")
     parser.add_argument("--list", action="store_true", help="print the systems and stop")
     parser.add_argument("--output", type=Path, default="mdc-quality", help="folder (default: %(default)s)")
     parser.add_argument("--charts", choices=("svg", "png"), default="svg", help="format (default: %(default)s)")
-    parser.add_argument("--cache", type=Path, default=cache, help="folder of earlier results (default: %(default)s)")
+    parser.add_argument(
+        "--cache", type=Path, default=DEFAULT_FOLDER, help="folder of earlier results (default: %(default)s)"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes (default: one a core)")
     return parser
-
-
-def note(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def choose(only: Sequence[str], added: Sequence[str]) -> list[System]:
@@ -58,14 +56,12 @@ def choose(only: Sequence[str], added: Sequence[str]) -> list[System]:
     return [system for system in systems.SYSTEMS if system in wanted] + list(yours.values())
 
 
-def installed(chosen: Sequence[System]) -> tuple[list[System], list[str]]:
+def installed(chosen: Sequence[System], rate: int) -> tuple[list[System], list[str]]:
     """The systems that can run, and why the others cannot."""
-    if not gstreamer.plugin_file("losssim"):
-        raise ReportError("GStreamer does not find the mdc plugin: install it, or set GST_PLUGIN_PATH")
     ready, skipped = [], []
     for system in chosen:
         try:
-            ready.append(with_delay(system))
+            ready.append(with_delay(system, rate))
         except ReportError as error:
             if system.group == Group.USER:
                 raise ReportError(f"--add {system.name}: {error}") from None
@@ -81,8 +77,8 @@ def command_line(options: argparse.Namespace) -> str:
     words = ["tools/quality-report"]
     for option in ("speech", "loss", "only", "add"):
         if values := getattr(options, option):
-            words += [f"--{option}", *values]
-    return shlex.join(words)
+            words += [f"--{option}", *map(str, values)]
+    return shlex.join(words + ["--wideband"] * (options.rate == WIDEBAND))
 
 
 def report(options: argparse.Namespace) -> None:
@@ -92,10 +88,10 @@ def report(options: argparse.Namespace) -> None:
         return
     if options.jobs < 1:
         raise ReportError("--jobs must be at least 1")
-    ready, skipped = installed(chosen)
+    ready, skipped = installed(chosen, options.rate)
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        clips = speech.load([*map(Path, options.speech)] or speech.default_recordings(), work, note)
+        clips = speech.load(options.speech, options.rate, work)
         patterns = losses.load(options.loss or losses.DEFAULT, len(clips), work)
         options.output.mkdir(parents=True, exist_ok=True)
         found = results.run(ready, patterns, clips, Cache(options.cache), options.jobs)
@@ -106,14 +102,5 @@ def report(options: argparse.Namespace) -> None:
     print(f"{tables.pesq_tables(found)}\n\nThe whole report is {page}")
 
 
-def main() -> None:
-    try:
-        report(parser().parse_args())
-    except (ReportError, OSError) as error:
-        sys.exit(f"quality-report: {error}")
-    except KeyboardInterrupt:
-        sys.exit("quality-report: interrupted; the same command goes on from here")
-
-
 if __name__ == "__main__":
-    main()
+    command.run(parser(), report)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+DEFAULT_FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gst-plugin-mdc"
+
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -18,7 +20,7 @@ def file_digest(file: Path) -> str:
 
 @dataclass(frozen=True)
 class Cache:
-    folder: Path
+    folder: Path = DEFAULT_FOLDER
 
     def numbers(self, key: str, compute: Callable[[], list[float]]) -> list[float]:
         file = self.folder / key[:2] / key[2:]

@@ -8,7 +8,7 @@ from pathlib import Path
 from . import ReportError, gstreamer
 from .speech import LONGEST_SECONDS, files_in
 
-DEFAULT = ("random-05", "random-10", "random-20", "bursty-10", "bursty-20", "bursty-30")
+DEFAULT = ("random-05", "random-10", "random-20", "bursty-10", "bursty-20", "calls-10", "calls-20")
 
 # Clip k meets the losses from packet 480 k on.
 PACKETS_PER_CLIP = 480
@@ -16,7 +16,9 @@ PACKETS_PER_CLIP = 480
 WINDOW = LONGEST_SECONDS * 100 + 100
 SECOND_PATH = "-b"
 
-MODEL = re.compile(r"random-(?P<random>\d+(\.\d+)?)|bursty-(?P<bursty>\d+(\.\d+)?)(x(?P<burst>\d+(\.\d+)?))?")
+MODEL = re.compile(r"(?P<kind>random|bursty|calls)-(?P<percent>\d+(\.\d+)?)(x(?P<burst>\d+(\.\d+)?))?")
+# Real calls lose lone packets, and runs that can be long. These are the figures of losssim's profiles.
+LONE_SHARE, LONG_RUN = 0.64, 3.5
 
 
 @dataclass(frozen=True)
@@ -51,19 +53,30 @@ def record(properties: str, packets: int, work: Path) -> str:
     return "".join(file.read_text().split())
 
 
-def from_model(name: str, packets: int, work: Path) -> Loss:
+def model_properties(name: str) -> str:
+    """The properties of `losssim` for a name such as bursty-20."""
     model = MODEL.fullmatch(name)
-    if not model:
+    if not model or (model["burst"] and model["kind"] != "bursty"):
         raise ReportError(
-            f"{name}: no such file or folder, and no loss model such as random-10, bursty-20 or bursty-20x4"
+            f"{name}: no such file or folder, and no loss model such as random-10, bursty-20, bursty-20x4 or calls-20"
         )
-    share = float(model["random"] or model["bursty"]) / 100
-    burst = float(model["burst"] or 2) if model["bursty"] else 0
+    share = float(model["percent"]) / 100
     if share >= 1:
         raise ReportError(f"{name}: the loss must be below 100 %")
-    if model["bursty"] and burst < (shortest := max(1, share / (1 - share))):
+    if model["kind"] == "calls":
+        start = 100 * share / (1 - share) / (LONE_SHARE + (1 - LONE_SHARE) * LONG_RUN)
+        if start > 100:
+            raise ReportError(f"{name}: runs like those of real calls cannot lose that much")
+        return f'loss-model="state {start * (1 - LONE_SHARE)} {100 / LONG_RUN} 0 100 {start * LONE_SHARE}"'
+    burst = float(model["burst"] or 2) if model["kind"] == "bursty" else 0
+    if model["kind"] == "bursty" and burst < (shortest := max(1, share / (1 - share))):
         raise ReportError(f"{name}: at that loss the mean burst is at least {shortest:.2f}")
-    first, second = (record(f"loss={share} burst={burst} seed={seed}", packets, work) for seed in (1, 2))
+    return f"loss={share} burst={burst}"
+
+
+def from_model(name: str, packets: int, work: Path) -> Loss:
+    properties = {"none": "", "dead": "loss=1"}[name] if name in ("none", "dead") else model_properties(name)
+    first, second = (record(f"{properties} seed={seed}", packets, work) for seed in (1, 2))
     return Loss(name, (first, second))
 
 
@@ -80,9 +93,13 @@ def is_twin(file: Path) -> bool:
     return stem not in ("", file.stem) and file.with_stem(stem).is_file()
 
 
+def packets_for(clips: int) -> int:
+    return clips * PACKETS_PER_CLIP + WINDOW
+
+
 def load(names: Sequence[str], clips: int, work: Path) -> list[Loss]:
     """No loss at all, then independent and bursty losses, each by rising share."""
-    packets = clips * PACKETS_PER_CLIP + WINDOW
+    packets = packets_for(clips)
     losses = [Loss("none", ("0" * packets,) * 2)]
     for name in names:
         if Path(name).exists():

@@ -2,7 +2,7 @@
 
 The likelihood ratio, cepstral distance and spectral distortion are those of Wah and Lin, "LSP-based
 multiple-description coding for real-time low bit-rate voice over IP", with its analysis: order 10,
-a 45 ms Hamming window every 30 ms.
+a 45 ms Hamming window every 30 ms. They cover the band up to 4 kHz.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pesq import PesqError, pesq
+from scipy.signal import resample_poly
 
 Floats = NDArray[np.float64]
 Samples = NDArray[np.int16]
 
-RATE = 8000
+NARROWBAND, WIDEBAND = 8000, 16000
 ORDER, WINDOW, HOP, FFT_SIZE = 10, 360, 240, 512
 # Frames this far below the clip's loudest are pauses, and do not count.
 PAUSE_DB = 40
@@ -30,18 +31,20 @@ class Measures(NamedTuple):
     spectral_distortion: float
 
 
-def mos(spoken: Samples, heard: Samples) -> float | None:
-    """P.862.1 MOS-LQO, or None where PESQ finds nothing to compare."""
+def mos(spoken: Samples, heard: Samples, rate: int) -> float | None:
+    """MOS-LQO by P.862.1 at 8 kHz and by P.862.2 at 16 kHz, or None where PESQ finds nothing to compare."""
     if not spoken.any() or not heard.any():
         return None
     try:
-        return float(pesq(RATE, spoken.astype(np.float64), heard.astype(np.float64), "nb"))
+        return float(
+            pesq(rate, spoken.astype(np.float64), heard.astype(np.float64), "nb" if rate == NARROWBAND else "wb")
+        )
     except (PesqError, ValueError):
         return None
 
 
-def has_speech(samples: Samples) -> bool:
-    return mos(samples, samples) is not None
+def has_speech(samples: Samples, rate: int) -> bool:
+    return mos(samples, samples, rate) is not None
 
 
 def lag(spoken: Floats, heard: Floats) -> int:
@@ -98,8 +101,8 @@ def envelope_distances(spoken: Floats, heard: Floats) -> tuple[float, float, flo
     return float(ratio.mean()), float(np.hypot(distortion, gain_db).mean()), float(distortion.mean())
 
 
-def measure(spoken: Samples, heard: Samples, keeps_time: bool) -> Measures:
+def measure(spoken: Samples, heard: Samples, keeps_time: bool, rate: int = NARROWBAND) -> Measures:
     original, copy = spoken.astype(np.float64), heard.astype(np.float64)
     copy = aligned(copy, 0 if keeps_time or not copy.any() else lag(original, copy), len(original))
-    quality = mos(spoken, heard) or WORST_PESQ
-    return Measures(quality, snr(original, copy), *envelope_distances(original, copy))
+    narrow = (resample_poly(signal, NARROWBAND, rate) for signal in (original, copy))
+    return Measures(mos(spoken, heard, rate) or WORST_PESQ, snr(original, copy), *envelope_distances(*narrow))

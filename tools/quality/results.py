@@ -60,7 +60,7 @@ def run(systems: Sequence[System], losses: Sequence[Loss], clips: Sequence[Clip]
     scores = {}
     try:
         done = pool.map(Trial.score, trials)
-        with tqdm(total=len(trials), unit="clip", mininterval=0.2 if os.isatty(2) else 20) as progress:
+        with tqdm(total=len(trials), unit="clip", leave=False, disable=None) as progress:
             for system, loss in cells:
                 progress.set_postfix_str(f"{loss.name}: {system.name}", refresh=False)
                 each = []

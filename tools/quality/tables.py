@@ -7,7 +7,6 @@ from pathlib import Path
 
 from . import gstreamer
 from .losses import Loss
-from .measures import RATE
 from .results import DELAY_MARGIN_MS, RATE_MARGIN, Results
 from .systems import Group, System
 from .trial import Score
@@ -98,7 +97,7 @@ It installs what is missing. Results are kept in `~/.cache/gst-plugin-mdc`, so a
 
 
 def page(results: Results, command: str, charts: dict[str, str], skipped: Sequence[str]) -> str:
-    seconds = sum(clip.length for clip in results.clips) / RATE
+    seconds = sum(clip.length / clip.rate for clip in results.clips)
     losses = ([loss.name, f"{100 * loss.share:.1f}", f"{loss.mean_burst:.2f}"] for loss in results.losses[1:])
     parts = [
         "# Speech quality under packet loss",

@@ -2,7 +2,7 @@
 
 import tempfile
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from . import ReportError, gstreamer, measures
 from .cache import Cache, digest, file_digest
 from .gstreamer import quote
-from .speech import RAW_CAPS, Clip
+from .speech import Clip, raw_caps
 from .systems import System
 
 RTP_HEADER_BYTES = 12
@@ -39,15 +39,15 @@ def system_digest(system: System) -> str:
     return digest(system, sorted(file_digest(file) for file in files if file))
 
 
-def with_delay(system: System) -> System:
+def with_delay(system: System, rate: int) -> System:
     """Checks that the system runs, and fills in the latency that its elements report in a live call."""
     fragment = system.fragment.replace("{path}", "losssim").replace("{path2}", "losssim")
-    chain = f"{RAW_CAPS} ! {fragment} ! identity name=end ! fakesink"
+    chain = f"{raw_caps(rate)} ! {fragment} ! identity name=end ! fakesink"
     gstreamer.run(f"audiotestsrc num-buffers=2 ! {chain} async=false")
     if system.delay_ms:
         return system
     with gstreamer.play(
-        f"audiotestsrc name=start is-live=true samplesperbuffer=80 ! {chain}", gstreamer.FIRST_OUTPUT
+        f"audiotestsrc name=start is-live=true samplesperbuffer={rate // 100} ! {chain}", gstreamer.FIRST_OUTPUT
     ) as pipeline:
         return replace(system, delay_ms=pipeline.latency_ms("end") - pipeline.latency_ms("start"))
 
@@ -89,7 +89,8 @@ class Trial:
             fragment = fragment.replace(f"{{{path}}}", network)
         return (
             f"filesrc location={quote(self.clip.wav)} ! wavparse ! {fragment}"
-            f" ! audioconvert ! {RAW_CAPS} ! filesink async=false location={quote(folder / 'heard')}"
+            f" ! audioconvert ! audioresample ! {raw_caps(self.clip.rate)}"
+            f" ! filesink async=false location={quote(folder / 'heard')}"
         )
 
     def _run(self) -> list[float]:
@@ -110,9 +111,10 @@ class Trial:
         if not len(heard) and unrecovered < 1:
             raise ReportError("no audio came out")
         payload = sent - system.rtp * RTP_HEADER_BYTES * sum(packets)
-        kbps = payload * 8 / 1000 / (self.clip.length / measures.RATE)
+        kbps = payload * 8 / 1000 / (self.clip.length / self.clip.rate)
 
         # Measuring takes far longer than the pipeline, and a new build often gives the same audio.
         key = digest(code_digest("measures"), self.clip.digest, heard.tobytes(), system.keeps_time)
-        quality = self.cache.numbers(key, lambda: [*measures.measure(self.clip.samples(), heard, system.keeps_time)])
+        measure = partial(measures.measure, self.clip.samples(), heard, system.keeps_time, self.clip.rate)
+        quality = self.cache.numbers(key, lambda: [*measure()])
         return [*quality, unrecovered, kbps]

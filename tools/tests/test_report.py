@@ -10,9 +10,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from quality import gstreamer, losses
-from quality.speech import ASTERISK
 
-SPEECH = ASTERISK / "en_US_f_Allison/vm-intro.wav"
+SPEECH = Path("/usr/share/asterisk/sounds/en_US_f_Allison/vm-intro.wav")
 
 
 class Report(unittest.TestCase):
