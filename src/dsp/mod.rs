@@ -17,6 +17,7 @@ pub mod postfilter;
 pub mod radix;
 pub mod range;
 pub mod sample;
+pub mod stretch;
 pub mod vector;
 pub mod vq;
 

@@ -93,6 +93,24 @@ impl From<Codec> for Option<format::Codec> {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstMdcPlayout")]
+#[repr(i32)]
+pub enum Playout {
+    #[enum_value(
+        name = "Fixed where latency is set, the output is G.711 or the pipeline is not live, and else adaptive",
+        nick = "auto"
+    )]
+    Auto = 0,
+    #[enum_value(name = "The delay follows the network", nick = "adaptive")]
+    Adaptive = 1,
+    #[enum_value(
+        name = "The delay is latency, and no sample is added or dropped",
+        nick = "fixed"
+    )]
+    Fixed = 2,
+}
+
 /// Lists the types in the plugin's generated documentation.
 pub fn mark_as_plugin_api() {
     for gtype in [
@@ -101,6 +119,7 @@ pub fn mark_as_plugin_api() {
         SpdFill::static_type(),
         Scheme::static_type(),
         Codec::static_type(),
+        Playout::static_type(),
     ] {
         gtype.mark_as_plugin_api(gst::PluginAPIFlags::empty());
     }

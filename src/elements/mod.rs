@@ -18,6 +18,8 @@ mod mdcrtpsrc;
 mod mdcsplit;
 mod melp;
 mod pcm;
+#[allow(dead_code)]
+mod playout;
 mod request;
 mod rtpmdcdepay;
 mod rtpmdcpay;

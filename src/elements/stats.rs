@@ -1,6 +1,7 @@
 //! The `stats` property, and the bus message that repeats it.
 
 use crate::time::{MILLISECOND, Nanos};
+use crate::transport::monitor::Monitor;
 use gst::glib;
 use gst::prelude::*;
 
@@ -22,6 +23,31 @@ pub fn specs(blurb: &str) -> [glib::ParamSpec; 2] {
             .mutable_playing()
             .build(),
     ]
+}
+
+/// The fields that every receiver has.
+pub fn of_receiver(monitor: &Monitor) -> gst::Structure {
+    let Monitor {
+        counts,
+        latest,
+        factor,
+        spread,
+        ..
+    } = *monitor;
+    gst::Structure::builder("application/x-mdc-receiver-stats")
+        .field("frames-complete", counts.frames_complete)
+        .field("frames-partial", counts.frames_partial)
+        .field("frames-concealed", counts.frames_concealed)
+        .field("frames-silent", counts.frames_silent)
+        .field("packets-received", counts.packets_received)
+        .field("packets-late", counts.packets_late)
+        .field("packets-duplicate", counts.packets_duplicate)
+        .field("packets-invalid", counts.packets_invalid)
+        .field("loss", f64::from(latest.loss))
+        .field("burst", f64::from(latest.burst))
+        .field("interleave-factor", factor as u32)
+        .field("spread", spread as u32)
+        .build()
 }
 
 /// Says when the next message is due.

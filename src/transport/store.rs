@@ -88,6 +88,11 @@ impl Store {
         &self.waiting
     }
 
+    /// Whether it is about to refuse new sets.
+    pub fn is_filling(&self) -> bool {
+        self.waiting.len() + MEMORY >= CAPACITY
+    }
+
     /// The set that starts at `frame`, made if need be and if there is room.
     pub fn entry(&mut self, frame: FrameIndex, schedule: Schedule) -> Option<&mut Entry> {
         let index = self.waiting.partition_point(|entry| entry.frame < frame);

@@ -113,27 +113,7 @@ impl State {
     }
 
     pub fn stats(&mut self) -> gst::Structure {
-        let Monitor {
-            counts,
-            latest,
-            factor,
-            spread,
-            ..
-        } = *self.monitor();
-        gst::Structure::builder("application/x-mdc-receiver-stats")
-            .field("frames-complete", counts.frames_complete)
-            .field("frames-partial", counts.frames_partial)
-            .field("frames-concealed", counts.frames_concealed)
-            .field("frames-silent", counts.frames_silent)
-            .field("packets-received", counts.packets_received)
-            .field("packets-late", counts.packets_late)
-            .field("packets-duplicate", counts.packets_duplicate)
-            .field("packets-invalid", counts.packets_invalid)
-            .field("loss", f64::from(latest.loss))
-            .field("burst", f64::from(latest.burst))
-            .field("interleave-factor", factor as u32)
-            .field("spread", spread as u32)
-            .build()
+        crate::elements::stats::of_receiver(self.monitor())
     }
 
     pub fn apply_settings(&mut self) {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 /// How many announced streams are remembered besides the call.
 const MAX_CANDIDATES: usize = 8;
 /// Another sender may take over after this long without a packet.
-const SILENCE: Duration = Duration::from_millis(300);
+pub const SILENCE: Duration = Duration::from_millis(300);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Stream {
@@ -28,33 +28,17 @@ impl Stream {
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
-    Pass,
+    Pass(Stream),
     /// The packet is the first of this stream, which is now the call.
     Open(Stream),
-    Duplicate,
     Ignore,
 }
 
 struct Call {
     stream: Stream,
     heard: Instant,
-    /// The highest sequence number, and a bit for it and each before it that has come.
+    /// The highest sequence number.
     highest: u16,
-    seen: u128,
-}
-
-impl Call {
-    fn is_duplicate(&mut self, sequence: u16) -> bool {
-        let behind = self.highest.wrapping_sub(sequence);
-        if u32::from(behind) >= u128::BITS {
-            self.seen = self.seen.unbounded_shl(behind.wrapping_neg().into()) | 1;
-            self.highest = sequence;
-            return false;
-        }
-        let before = self.seen;
-        self.seen |= 1 << behind;
-        self.seen == before
-    }
 }
 
 #[derive(Default)]
@@ -91,11 +75,11 @@ impl Gate {
     pub fn judge(&mut self, header: Header, now: Instant) -> Verdict {
         let own = |stream: &Stream| stream.has(header.ssrc, header.payload_type);
         if let Some(call) = self.call.as_mut().filter(|call| own(&call.stream)) {
-            if call.is_duplicate(header.sequence) {
-                return Verdict::Duplicate;
+            if is_newer(header.sequence, call.highest) {
+                call.highest = header.sequence;
             }
             call.heard = now;
-            return Verdict::Pass;
+            return Verdict::Pass(call.stream);
         }
         let changes_format = |call: &Call| {
             call.stream.ssrc == header.ssrc && is_newer(header.sequence, call.highest)
@@ -109,7 +93,6 @@ impl Gate {
             stream,
             heard: now,
             highest: header.sequence,
-            seen: 1,
         });
         Verdict::Open(stream)
     }
@@ -168,7 +151,7 @@ mod tests {
             assert_eq!(judge(&mut gate, other, 2, now), Verdict::Ignore);
         }
         assert_eq!(gate.candidates.len(), MAX_CANDIDATES);
-        assert_eq!(judge(&mut gate, first, 2, now), Verdict::Pass);
+        assert_eq!(judge(&mut gate, first, 2, now), Verdict::Pass(first));
         let last = stream(1000, 96);
         assert_eq!(
             judge(&mut gate, last, 3, now + SILENCE),

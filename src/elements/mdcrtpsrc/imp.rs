@@ -1,24 +1,22 @@
 use super::TITLE;
-use super::back::Back;
-use super::path::Context;
-use super::replies::Replies;
 use super::session::Session;
+use crate::codec::NARROWBAND_RATE;
 use crate::elements::call::reader::Reader;
 use crate::elements::call::srtp::{self, Key};
-use crate::elements::call::{self, Fault, address, converter};
-use crate::elements::{AUTHOR, TYPE_CHECKED, caps, mdcmerge};
+use crate::elements::call::{self, Fault, address};
+use crate::elements::playout::{self, Outlet, RateChange};
+use crate::elements::{AUTHOR, TYPE_CHECKED, caps};
+use crate::scheme::format::{Codec, Format, SchemeId};
+use crate::transport::playout::descriptions::Descriptions;
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
-
-const DEFAULT_LATENCY: u32 = 100;
+use std::sync::{Arc, LazyLock, Mutex};
 
 #[derive(Clone)]
 struct Settings {
     paths: Option<String>,
     srtp: srtp::Settings,
-    latency: u32,
     keep_listening: bool,
 }
 
@@ -27,15 +25,19 @@ impl Default for Settings {
         Self {
             paths: None,
             srtp: srtp::Settings::default(),
-            latency: DEFAULT_LATENCY,
             keep_listening: true,
         }
     }
 }
 
+/// What the playout holds until a sender calls.
+fn no_call() -> Descriptions {
+    let format = Format::new(SchemeId::Shadow, Codec::Pcmu, NARROWBAND_RATE, 0);
+    Descriptions::new(format.expect("it is the default format"), 0)
+}
+
 pub struct MdcRtpSrc {
-    merge: gst::Element,
-    back: OnceLock<Result<Back, Fault>>,
+    outlet: Arc<Outlet<Descriptions>>,
     settings: Mutex<Settings>,
     reader: Mutex<Option<Reader>>,
     session: Mutex<Option<Arc<Session>>>,
@@ -43,10 +45,7 @@ pub struct MdcRtpSrc {
 
 impl MdcRtpSrc {
     fn open(&self) -> Result<(), Fault> {
-        let back = self.back.wait().clone()?;
-        back.reset();
-        // Finds a missing element now, and not when a sender calls.
-        call::make("rtpbin")?;
+        self.outlet.reset(no_call());
         let settings = self.settings.lock().unwrap().clone();
         let key = Key::load(&settings.srtp)?;
         let mut reader = Reader::new()?;
@@ -54,13 +53,13 @@ impl MdcRtpSrc {
             .iter()
             .map(|address| reader.open(address.resolve()?, key.as_ref()))
             .collect::<Result<Vec<_>, _>>()?;
-        let context = Context {
-            bin: self.obj().clone().upcast(),
-            merge: self.merge.clone(),
-            replies: Arc::new(Replies::new(&channels)),
-            latency: settings.latency,
-        };
-        let session = Session::new(context, back, channels, settings.keep_listening)?;
+        let outlet = self.outlet.clone();
+        let session = Session::new(
+            self.obj().upcast_ref(),
+            outlet,
+            channels,
+            settings.keep_listening,
+        )?;
         *self.session.lock().unwrap() = Some(Arc::new(session));
         *self.reader.lock().unwrap() = Some(reader);
         Ok(())
@@ -72,19 +71,21 @@ impl MdcRtpSrc {
 
     fn play(&self) -> Result<(), Fault> {
         match self.reader.lock().unwrap().as_mut().zip(self.session()) {
-            Some((reader, session)) => session.resume().and_then(|()| reader.start(session)),
+            Some((reader, session)) => {
+                session.resume();
+                reader.start(session)
+            }
             None => Ok(()),
         }
     }
 
     fn close(&self) {
         self.reader.lock().unwrap().take();
-        let session = self.session.lock().unwrap().take();
-        session.iter().for_each(|session| session.remove());
+        self.session.lock().unwrap().take();
     }
 
     fn stats(&self) -> gst::Structure {
-        let mut stats = self.merge.property("stats");
+        let mut stats = self.outlet.stats();
         Session::add_stats(self.session().as_deref(), &mut stats);
         stats
     }
@@ -98,8 +99,7 @@ impl ObjectSubclass for MdcRtpSrc {
 
     fn new() -> Self {
         Self {
-            merge: mdcmerge::new(),
-            back: OnceLock::new(),
+            outlet: Outlet::new(&Self::pad_templates()[0], no_call(), RateChange::Follow),
             settings: Mutex::default(),
             reader: Mutex::default(),
             session: Mutex::default(),
@@ -111,27 +111,22 @@ impl ObjectImpl for MdcRtpSrc {
     fn properties() -> &'static [glib::ParamSpec] {
         static SPECS: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
             let mut specs = vec![
-                call::text_spec("paths", "Paths", "Where to listen: host:port or [IPv6]:port for each path, with commas between. Port 0 takes a free one, which stats shows"),
-                glib::ParamSpecUInt::builder("latency")
-                    .nick("Latency")
-                    .blurb("Milliseconds to allow for jitter, and for the difference in delay between paths")
-                    .maximum(5000)
-                    .default_value(DEFAULT_LATENCY)
-                    .mutable_ready()
-                    .build(),
+                call::text_spec(
+                    "paths",
+                    "Paths",
+                    "Where to listen: host:port or [IPv6]:port for each path, with commas between. Port 0 takes a free one, which stats shows",
+                ),
                 glib::ParamSpecBoolean::builder("keep-listening")
                     .nick("Keep listening")
-                    .blurb("Wait for another sender when one has left, in place of ending the stream")
+                    .blurb(
+                        "Wait for another sender when one has left, in place of ending the stream",
+                    )
                     .default_value(true)
                     .mutable_ready()
                     .build(),
             ];
             specs.extend(srtp::Settings::specs());
-            specs.extend(
-                mdcmerge::specs()
-                    .into_iter()
-                    .filter(|spec| spec.name() != "latency"),
-            );
+            specs.extend(playout::specs());
             specs
         });
         &SPECS
@@ -141,10 +136,9 @@ impl ObjectImpl for MdcRtpSrc {
         let settings = || self.settings.lock().unwrap();
         match spec.name() {
             "paths" => settings().paths = value.get().expect(TYPE_CHECKED),
-            "latency" => settings().latency = value.get().expect(TYPE_CHECKED),
             "keep-listening" => settings().keep_listening = value.get().expect(TYPE_CHECKED),
             name @ ("srtp-key" | "srtp-key-file") => settings().srtp.set(name, value),
-            name => self.merge.set_property_from_value(name, value),
+            name => self.outlet.set_property(name, value),
         }
     }
 
@@ -152,11 +146,10 @@ impl ObjectImpl for MdcRtpSrc {
         let settings = || self.settings.lock().unwrap();
         match spec.name() {
             "paths" => settings().paths.to_value(),
-            "latency" => settings().latency.to_value(),
             "keep-listening" => settings().keep_listening.to_value(),
             "srtp-key-file" => settings().srtp.file(),
             "stats" => self.stats().to_value(),
-            name => self.merge.property_value(name),
+            name => self.outlet.property(name),
         }
     }
 
@@ -165,15 +158,7 @@ impl ObjectImpl for MdcRtpSrc {
         let bin = self.obj();
         bin.set_suppressed_flags(gst::ElementFlags::SOURCE | gst::ElementFlags::SINK);
         bin.set_element_flags(gst::ElementFlags::SOURCE);
-        let ghost = gst::GhostPad::from_template(&Self::pad_templates()[0]);
-        // A missing element is reported when the bin starts.
-        self.back.get_or_init(|| {
-            bin.add_pad(&ghost)?;
-            bin.add(&self.merge)?;
-            let back = Back::new(bin.upcast_ref(), &self.merge)?;
-            ghost.set_target(Some(&back.src))?;
-            Ok(back)
-        });
+        bin.add_pad(self.outlet.pad()).expect("it is the only pad");
     }
 }
 
@@ -193,20 +178,18 @@ impl ElementImpl for MdcRtpSrc {
             [caps::template(
                 "src",
                 gst::PadDirection::Src,
-                &converter::caps(),
+                &playout::src_caps(),
             )]
         });
         &*TEMPLATES
     }
 
     fn send_event(&self, event: gst::Event) -> bool {
-        match (event.type_(), self.back.wait()) {
-            (gst::EventType::Eos, Ok(back)) => {
-                back.request_end(event);
-                true
-            }
-            _ => self.parent_send_event(event),
+        if event.type_() != gst::EventType::Eos {
+            return self.parent_send_event(event);
         }
+        self.outlet.end_stream(event);
+        true
     }
 
     fn change_state(
@@ -221,7 +204,8 @@ impl ElementImpl for MdcRtpSrc {
         if transition == ReadyToPaused {
             self.open().map_err(fail)?;
         }
-        // The reader adds and removes elements, which must not happen while they change state.
+        self.outlet
+            .set_playing(transition.next() == gst::State::Playing);
         if transition.next() != gst::State::Playing {
             self.reader
                 .lock()
@@ -246,12 +230,4 @@ impl ElementImpl for MdcRtpSrc {
     }
 }
 
-impl BinImpl for MdcRtpSrc {
-    fn handle_message(&self, message: gst::Message) {
-        self.parent_handle_message(call::replace_stats(
-            self.obj().upcast_ref(),
-            &self.merge,
-            message,
-        ));
-    }
-}
+impl BinImpl for MdcRtpSrc {}

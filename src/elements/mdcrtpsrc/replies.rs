@@ -3,11 +3,10 @@
 use super::CAT;
 use crate::elements::call::channel::Channel;
 use crate::elements::call::{new_ssrc, random_cname};
-use crate::elements::feedback;
 use crate::scheme::adapt::Report;
 use crate::transport::rtcp::{Feedback, Message};
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// Each report is sent again after this long, so that one loss does not delay it by a second.
@@ -21,17 +20,16 @@ pub struct Sender {
 
 #[derive(Default)]
 struct Latest {
-    event: Option<gst::Seqnum>,
     number: u16,
     report: Report,
     repeat: Option<Instant>,
 }
 
 pub struct Replies {
-    pub ssrc: u32,
-    pub cname: String,
-    paths: Vec<(Arc<Channel>, Mutex<Option<Sender>>)>,
-    latest: Mutex<Latest>,
+    ssrc: u32,
+    cname: String,
+    paths: Vec<(Arc<Channel>, Option<Sender>)>,
+    latest: Latest,
 }
 
 impl Replies {
@@ -41,21 +39,21 @@ impl Replies {
             cname: random_cname(),
             paths: channels
                 .iter()
-                .map(|channel| (channel.clone(), Mutex::default()))
+                .map(|channel| (channel.clone(), None))
                 .collect(),
-            latest: Mutex::default(),
+            latest: Latest::default(),
         }
     }
 
     pub fn sender(&self, path: usize) -> Option<Sender> {
-        *self.paths[path].1.lock().unwrap()
+        self.paths[path].1
     }
 
-    pub fn set_sender(&self, path: usize, sender: Option<Sender>) {
-        *self.paths[path].1.lock().unwrap() = sender;
+    pub fn set_sender(&mut self, path: usize, sender: Option<Sender>) {
+        self.paths[path].1 = sender;
     }
 
-    pub fn send(&self, path: usize, packet: &[u8]) {
+    fn send(&self, path: usize, packet: &[u8]) {
         if let Some(Sender { address, .. }) = self.sender(path)
             && let Err(error) = self.paths[path].0.send(packet, address)
         {
@@ -63,31 +61,23 @@ impl Replies {
         }
     }
 
-    /// Sends the report in an event of `mdcmerge`, which every path brings.
-    pub fn report(&self, event: &gst::Event) {
-        let Some(report) = feedback::from_event(event) else {
-            return;
+    pub fn report(&mut self, report: Report) {
+        self.latest = Latest {
+            number: self.latest.number.wrapping_add(1),
+            report,
+            repeat: Some(Instant::now() + REPEAT_AFTER),
         };
-        let mut latest = self.latest.lock().unwrap();
-        if latest.event != Some(event.seqnum()) {
-            *latest = Latest {
-                event: Some(event.seqnum()),
-                number: latest.number.wrapping_add(1),
-                report,
-                repeat: Some(Instant::now() + REPEAT_AFTER),
-            };
-            self.send_everywhere(&latest);
-        }
+        self.send_everywhere(&self.latest);
     }
 
-    pub fn repeat_if_due(&self) {
-        let mut latest = self.latest.lock().unwrap();
-        if latest
+    pub fn repeat_if_due(&mut self) {
+        if self
+            .latest
             .repeat
             .take_if(|time| *time <= Instant::now())
             .is_some()
         {
-            self.send_everywhere(&latest);
+            self.send_everywhere(&self.latest);
         }
     }
 

@@ -1,20 +1,23 @@
 //! A running receiver: what it does with each datagram, and how calls begin and end.
 
 use super::CAT;
-use super::back::Back;
-use super::gate::{Stream, Verdict};
-use super::path::{Context, Path};
-use super::replies::Sender;
+use super::gate::{Gate, Stream, Verdict};
+use super::membership::{Membership, Role};
+use super::replies::{Replies, Sender};
 use crate::elements::call::channel::Channel;
 use crate::elements::call::reader::Handler;
 use crate::elements::call::{Fault, Header};
 use crate::elements::caps::StreamInfo;
+use crate::elements::playout::Outlet;
 use crate::scheme::format::Unsupported;
+use crate::time::rtp;
+use crate::transport::playout::descriptions::Descriptions;
+use crate::transport::playout::source::Source;
 use crate::transport::rtcp::{self, Announcement, Compound, Message};
 use gst::glib;
 use gst::prelude::*;
+use rtp_types::RtpPacket;
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -23,26 +26,36 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 /// A path is active if it brought something this recently. Announcements come more often.
 const ACTIVE: Duration = Duration::from_secs(2);
 
-/// What `stats` shows of a path. Locked only briefly, unlike the path.
-#[derive(Clone, Copy)]
-struct Counts {
+struct Path {
+    channel: Arc<Channel>,
     local: SocketAddr,
+    gate: Gate,
     heard: Option<Instant>,
     received: u64,
-    duplicate: u64,
-    late: u64,
+}
+
+struct State {
+    paths: Vec<Path>,
+    membership: Membership,
+    replies: Replies,
     ignored: u64,
+    has_warned: bool,
+}
+
+/// What became of a datagram.
+enum Outcome {
+    Taken,
+    Ignored(&'static str),
+    /// It announces a stream that this plugin cannot play, and no other is playing.
+    Unplayable(Unsupported),
 }
 
 pub struct Session {
-    context: Context,
-    back: Back,
+    element: glib::WeakRef<gst::Element>,
+    outlet: Arc<Outlet<Descriptions>>,
     keep_listening: bool,
-    paths: Mutex<Vec<Path>>,
-    counts: Mutex<Vec<Counts>>,
-    has_warned: AtomicBool,
-    /// Whether downstream takes no more audio.
-    is_refused: AtomicBool,
+    /// Locked before the outlet.
+    state: Mutex<State>,
 }
 
 fn stream_info(announcement: &Announcement<'_>) -> Result<StreamInfo, Unsupported> {
@@ -63,266 +76,222 @@ fn stream_info(announcement: &Announcement<'_>) -> Result<StreamInfo, Unsupporte
 
 impl Session {
     pub fn new(
-        context: Context,
-        back: Back,
+        element: &gst::Element,
+        outlet: Arc<Outlet<Descriptions>>,
         channels: Vec<Arc<Channel>>,
         keep_listening: bool,
     ) -> Result<Self, Fault> {
-        let (mut paths, mut counts) = (Vec::new(), Vec::new());
-        for (index, channel) in channels.into_iter().enumerate() {
-            let local = channel
-                .socket
-                .local_addr()
-                .map_err(|error| glib::bool_error!("{error}"))?;
-            gst::info!(CAT, obj = context.bin, "Listening on {local}");
-            paths.push(Path::new(&context, index, channel)?);
-            counts.push(Counts {
+        let replies = Replies::new(&channels);
+        let open = |channel: Arc<Channel>| {
+            let local =
+                (channel.socket.local_addr()).map_err(|error| glib::bool_error!("{error}"))?;
+            gst::info!(CAT, obj = element, "Listening on {local}");
+            Ok(Path {
+                channel,
                 local,
+                gate: Gate::default(),
                 heard: None,
                 received: 0,
-                duplicate: 0,
-                late: 0,
-                ignored: 0,
-            });
-        }
+            })
+        };
+        let state = State {
+            paths: channels
+                .into_iter()
+                .map(open)
+                .collect::<Result<_, Fault>>()?,
+            membership: Membership::default(),
+            replies,
+            ignored: 0,
+            has_warned: false,
+        };
         Ok(Self {
-            context,
-            back,
+            element: element.downgrade(),
+            outlet,
             keep_listening,
-            paths: Mutex::new(paths),
-            counts: Mutex::new(counts),
-            has_warned: AtomicBool::default(),
-            is_refused: AtomicBool::default(),
+            state: Mutex::new(state),
         })
     }
 
     /// Starts afresh after a pause, in which the sender's clock ran on and the pipeline's did not.
-    pub fn resume(&self) -> Result<(), Fault> {
-        self.counts
-            .lock()
-            .unwrap()
-            .iter_mut()
-            .for_each(|counts| counts.heard = None);
-        self.interrupt(&mut self.paths.lock().unwrap())
+    pub fn resume(&self) {
+        Self::interrupt(&mut self.state.lock().unwrap());
+        self.outlet.end_call(None);
     }
 
-    pub fn remove(&self) {
-        for mut path in self.paths.lock().unwrap().drain(..) {
-            path.remove(&self.context);
+    /// Has the next packet of any path begin a new call.
+    fn interrupt(state: &mut State) {
+        state.membership = Membership::default();
+        for (index, path) in state.paths.iter_mut().enumerate() {
+            path.gate.interrupt();
+            path.heard = None;
+            state.replies.set_sender(index, None);
         }
     }
 
+    fn end_call(&self) {
+        self.outlet
+            .end_call((!self.keep_listening).then(gst::event::Eos::new));
+    }
+
     pub fn add_stats(session: Option<&Self>, stats: &mut gst::Structure) {
-        let all = session.map_or(Vec::new(), |session| session.counts.lock().unwrap().clone());
-        let mut add = |name: &str, count: fn(&Counts) -> u64| {
-            let own: u64 = stats.get(name).unwrap_or_default();
-            stats.set(name, own + all.iter().map(count).sum::<u64>());
-        };
-        add("packets-received", |counts| counts.late + counts.duplicate);
-        add("packets-late", |counts| counts.late);
-        add("packets-duplicate", |counts| counts.duplicate);
-        add("packets-ignored", |counts| counts.ignored);
-        let describe = |(index, counts): (usize, &Counts)| {
-            let sender = session.and_then(|session| session.context.replies.sender(index));
-            let is_recent = counts.heard.is_some_and(|heard| heard.elapsed() < ACTIVE);
+        let state = session.map(|session| session.state.lock().unwrap());
+        let describe = |state: &State, index: usize| {
+            let (path, sender) = (&state.paths[index], state.replies.sender(index));
+            let is_recent = path.heard.is_some_and(|heard| heard.elapsed() < ACTIVE);
             gst::Structure::builder("path")
-                .field("address", counts.local.to_string())
+                .field("address", path.local.to_string())
                 .field(
                     "sender",
                     sender.map_or(String::new(), |sender| sender.address.to_string()),
                 )
-                .field("packets-received", counts.received)
+                .field("packets-received", path.received)
                 .field("active", sender.is_some() && is_recent)
                 .build()
         };
+        let paths = state
+            .iter()
+            .flat_map(|state| (0..state.paths.len()).map(|index| describe(state, index)));
         stats.set(
-            "paths",
-            gst::Array::new(all.iter().enumerate().map(describe)),
+            "packets-ignored",
+            state.as_ref().map_or(0, |state| state.ignored),
         );
+        stats.set("paths", gst::Array::new(paths));
     }
 
-    fn count(&self, path: usize, change: impl FnOnce(&mut Counts)) {
-        change(&mut self.counts.lock().unwrap()[path]);
-    }
-
-    fn interrupt(&self, paths: &mut [Path]) -> Result<(), Fault> {
-        paths.iter_mut().try_for_each(|path| {
-            path.gate.interrupt();
-            path.close(&self.context)
-        })
-    }
-
-    /// Returns whether the packet belongs to the call.
-    fn take_rtp(
-        &self,
-        paths: &mut [Path],
-        index: usize,
-        packet: &[u8],
-        from: SocketAddr,
-    ) -> Result<bool, Fault> {
-        let (time, now) = (self.context.bin.current_running_time(), Instant::now());
-        let Some(header) = Header::parse(packet) else {
-            return Ok(false);
+    fn take_rtp(&self, state: &mut State, index: usize, bytes: &[u8], from: SocketAddr) -> Outcome {
+        let (Ok(packet), Some(short)) = (RtpPacket::parse(bytes), Header::parse(bytes)) else {
+            return Outcome::Ignored("it is not RTP");
         };
-        match paths[index].gate.judge(header, now) {
-            Verdict::Ignore => return Ok(false),
-            Verdict::Duplicate => {
-                self.count(index, |counts| {
-                    counts.received += 1;
-                    counts.duplicate += 1;
-                });
-                return Ok(true);
-            }
+        let header = |clock_rate| rtp::Header {
+            ssrc: packet.ssrc(),
+            sequence: packet.sequence_number(),
+            timestamp: packet.timestamp(),
+            marker: packet.marker_bit(),
+            clock_rate,
+        };
+        let (path, now) = (&mut state.paths[index], Instant::now());
+        let (info, is_first) = match path.gate.judge(short, now) {
+            Verdict::Pass(stream) => (stream.info, false),
             Verdict::Open(stream) => {
-                for ended in paths.iter_mut().filter(|path| path.has_ended()) {
-                    ended.close(&self.context)?;
-                }
-                paths[index].open(&self.context, stream)?;
+                gst::info!(
+                    CAT,
+                    obj = self.outlet.pad(),
+                    "Path {index} now brings {stream:?}"
+                );
+                (stream.info, true)
             }
-            Verdict::Pass => {}
+            Verdict::Ignore => {
+                if path.gate.ssrc() == Some(packet.ssrc()) {
+                    self.outlet
+                        .with_source(|source| source.pass(index, header(0)));
+                }
+                return Outcome::Ignored("its stream was not announced, or another is playing");
+            }
+        };
+        match state.membership.admit(index, info.format, is_first, now) {
+            Role::Member => {}
+            Role::Founder => self
+                .outlet
+                .replace(Descriptions::new(info.format, info.depth)),
+            Role::Stranger => return Outcome::Ignored("other paths bring another call"),
         }
+        (path.received, path.heard) = (path.received + 1, Some(now));
         let sender = Sender {
             address: from,
-            ssrc: header.ssrc,
+            ssrc: packet.ssrc(),
         };
-        self.context.replies.set_sender(index, Some(sender));
-        self.count(index, |counts| {
-            counts.received += 1;
-            counts.heard = Some(now);
+        state.replies.set_sender(index, Some(sender));
+
+        let mut report = None;
+        // The outlet has already ended the stream if downstream refused it.
+        let _ = self.outlet.receive(None, |source, time, arrivals| {
+            source.raise_depth(info.depth);
+            let header = (index, header(info.format.rate));
+            source.push(header, packet.payload(), time.unwrap_or_default(), arrivals);
+            report = source.monitor().take_report();
         });
-        match paths[index]
-            .branch
-            .as_ref()
-            .map(|branch| branch.rtp.push(packet, time))
-        {
-            // A BYE on another path ended the call, and yet this one goes on.
-            Some(Err(gst::FlowError::Eos)) if paths.iter().any(Path::has_ended) => {
-                self.interrupt(paths)?
-            }
-            Some(Err(gst::FlowError::Eos)) => self.refuse(),
-            Some(Err(gst::FlowError::Flushing) | Ok(_)) | None => {}
-            Some(Err(error)) => return Err(glib::bool_error!("Streaming stopped: {error}")),
-        }
-        Ok(true)
+        report
+            .into_iter()
+            .for_each(|report| state.replies.report(report));
+        Outcome::Taken
     }
 
-    /// Returns whether the packet made sense.
-    fn take_rtcp(&self, path: &mut Path, index: usize, packet: &[u8]) -> bool {
+    fn take_rtcp(&self, state: &mut State, index: usize, packet: &[u8]) -> Outcome {
         let Ok(Compound { ssrc, message }) = Compound::parse(packet) else {
-            return false;
+            return Outcome::Ignored("it is not RTCP");
         };
+        let (path, now) = (&mut state.paths[index], Instant::now());
         let is_call = path.gate.ssrc() == Some(ssrc);
         if is_call {
-            self.count(index, |counts| counts.heard = Some(Instant::now()));
+            path.heard = Some(now);
         }
-        match (message, &path.branch) {
-            (Some(Message::Announcement(announcement)), _) => {
-                return self.take_announcement(path, ssrc, &announcement);
-            }
-            (Some(Message::Bye), _) if path.gate.end(ssrc) => path.drain(&self.context),
-            (Some(Message::Bye), _) => {}
-            (None, Some(branch)) if is_call => {
-                let _ = branch
-                    .rtcp
-                    .push(packet, self.context.bin.current_running_time());
-            }
-            _ => return false,
-        }
-        true
-    }
-
-    fn take_announcement(
-        &self,
-        path: &mut Path,
-        ssrc: u32,
-        announcement: &Announcement<'_>,
-    ) -> bool {
-        let is_idle = !path.gate.is_flowing(Instant::now());
-        let info = match stream_info(announcement) {
-            Ok(info) => info,
-            Err(problem) => {
-                if is_idle && !self.has_warned.swap(true, Ordering::Relaxed) {
-                    gst::element_warning!(
-                        self.context.bin,
-                        gst::StreamError::Format,
-                        ("Ignoring a sender: {problem}")
-                    );
+        match message {
+            Some(Message::Announcement(announcement)) => match stream_info(&announcement) {
+                Ok(info) => path.gate.announce(Stream {
+                    ssrc,
+                    payload_type: announcement.payload_type,
+                    info,
+                }),
+                Err(_) if path.gate.is_flowing(now) => {
+                    return Outcome::Ignored("its format is unknown");
                 }
-                return false;
+                Err(problem) => return Outcome::Unplayable(problem),
+            },
+            Some(Message::Bye) if path.gate.end(ssrc) => {
+                gst::info!(CAT, obj = self.outlet.pad(), "Path {index} has ended");
+                state.replies.set_sender(index, None);
+                if state.membership.leave(index) {
+                    self.end_call();
+                }
             }
-        };
-        path.gate.announce(Stream {
-            ssrc,
-            payload_type: announcement.payload_type,
-            info,
-        });
-        true
-    }
-
-    /// Ends the stream without waiting for audio that cannot leave.
-    fn refuse(&self) {
-        self.is_refused.store(true, Ordering::Relaxed);
-        self.back.request_end(gst::event::Eos::new());
+            Some(Message::Bye) => {}
+            None if is_call => {}
+            _ => return Outcome::Ignored("it is not from the sender"),
+        }
+        Outcome::Taken
     }
 }
 
 impl Handler for Session {
     fn datagram(&self, index: usize, datagram: &[u8], from: SocketAddr) {
-        if self.back.is_ending() {
-            return;
-        }
-        let paths = &mut *self.paths.lock().unwrap();
-        let taken = match paths[index].channel.unwrap(datagram) {
-            None => Ok(false),
-            Some(packet) if rtcp::is_rtcp(&packet) => {
-                Ok(self.take_rtcp(&mut paths[index], index, &packet))
-            }
-            Some(packet) => self.take_rtp(paths, index, &packet, from),
+        let mut state = self.state.lock().unwrap();
+        let outcome = match state.paths[index].channel.unwrap(datagram) {
+            None => Outcome::Ignored("it fails authentication"),
+            Some(packet) if rtcp::is_rtcp(&packet) => self.take_rtcp(&mut state, index, &packet),
+            Some(packet) => self.take_rtp(&mut state, index, &packet, from),
         };
-        match taken {
-            Ok(true) => {}
-            Ok(false) => {
+        state.ignored += u64::from(!matches!(outcome, Outcome::Taken));
+        match outcome {
+            Outcome::Taken => {}
+            Outcome::Ignored(why) => {
                 gst::log!(
                     CAT,
-                    obj = self.context.bin,
-                    "Ignoring {} bytes from {from}",
-                    datagram.len()
+                    obj = self.outlet.pad(),
+                    "Ignoring a datagram from {from}: {why}"
                 );
-                self.count(index, |counts| counts.ignored += 1);
             }
-            Err(fault) => {
-                gst::element_error!(self.context.bin, gst::StreamError::Failed, ("{fault}"));
-                self.refuse();
+            Outcome::Unplayable(problem) => {
+                let has_warned = std::mem::replace(&mut state.has_warned, true);
+                drop(state);
+                if let Some(element) = self.element.upgrade().filter(|_| !has_warned) {
+                    gst::element_warning!(
+                        element,
+                        gst::StreamError::Format,
+                        ("Ignoring a sender: {problem}")
+                    );
+                }
             }
         }
     }
 
     fn tick(&self) {
-        self.context.replies.repeat_if_due();
-        let paths = &mut *self.paths.lock().unwrap();
-        let heard = self
-            .counts
-            .lock()
-            .unwrap()
-            .iter()
-            .filter_map(|counts| counts.heard)
-            .max();
-        let is_over = self.back.is_ending() || heard.is_some_and(|heard| heard.elapsed() > TIMEOUT);
-        for (index, path) in paths.iter_mut().enumerate() {
-            let late = path.late();
-            self.count(index, |counts| counts.late = late);
-            if is_over {
-                path.gate.interrupt();
-                path.drain(&self.context);
-            }
-        }
-        let is_played = self.back.is_drained() && paths.iter().any(Path::has_ended);
-        if is_played && !self.keep_listening {
-            self.back.request_end(gst::event::Eos::new());
-        }
-        let is_empty = paths.iter().all(|path| path.branch.is_none());
-        if is_played || is_empty || self.is_refused.load(Ordering::Relaxed) {
-            self.back.end(&self.context.bin);
+        let state = &mut *self.state.lock().unwrap();
+        state.replies.repeat_if_due();
+        let heard = state.paths.iter().filter_map(|path| path.heard).max();
+        if heard.is_some_and(|heard| heard.elapsed() > TIMEOUT) {
+            gst::info!(CAT, obj = self.outlet.pad(), "Timeout: the sender is gone");
+            Self::interrupt(state);
+            self.end_call();
         }
     }
 }
