@@ -6,7 +6,7 @@ pub mod g711;
 pub mod g7231;
 pub mod g729;
 pub mod melp;
-#[allow(dead_code, unused_imports)]
+#[allow(dead_code)]
 pub mod opus;
 
 /// Samples a second of G.711 and of all four vocoders.

@@ -16,6 +16,7 @@ pub mod pitch;
 pub mod postfilter;
 pub mod radix;
 pub mod range;
+pub mod resample;
 pub mod sample;
 pub mod stretch;
 pub mod vector;

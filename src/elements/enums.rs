@@ -54,6 +54,7 @@ mirror!(Scheme as "GstMdcScheme" => SchemeId {
     Lsp = 4, "lsp", "LSP interleaving at a vocoder's own bit rate";
     Layered = 5, "layered", "Speech-adaptive layered G.729";
     Replicate = 6, "replicate", "G.729 at half its rate, sent twice";
+    Opus = 7, "opus", "Opus and copies of it, which shadow also gives with codec=opus";
 });
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, glib::Enum)]
@@ -83,6 +84,8 @@ pub enum Codec {
     Melp = 8,
     #[enum_value(name = "G.729 at 8 kb/s", nick = "g729")]
     G729 = 9,
+    #[enum_value(name = "Opus at the rate that bitrate sets", nick = "opus")]
+    Opus = 10,
 }
 
 impl From<Codec> for Option<format::Codec> {

@@ -68,6 +68,7 @@ impl Stream {
             let config = Config {
                 factor: self.mode.factor,
                 spread: 1,
+                bitrate: 60_000,
                 entropy_coding: !self.mode.plain,
                 adaptive: false,
                 max_delay: 0,

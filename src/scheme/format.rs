@@ -7,7 +7,7 @@ use std::time::Duration;
 
 /// The packet periods, in milliseconds, among which a scheme picks those that it supports.
 pub const PTIMES: RangeInclusive<u32> = 10..=120;
-/// The sample rates of `pcm` and `adpcm`.
+/// The sample rates of `pcm`, `adpcm` and `opus`.
 pub const WIDE_RATES: RangeInclusive<u32> = 8000..=48000;
 
 /// Samples in `ptime` milliseconds, where 0 is the usual 20.
@@ -54,6 +54,7 @@ named!(SchemeId {
     Lsp = "lsp",
     Layered = "layered",
     Replicate = "replicate",
+    Opus = "opus",
 });
 
 named!(Codec {
@@ -66,6 +67,7 @@ named!(Codec {
     Fs1016 = "fs1016",
     Melp = "melp",
     G729 = "g729",
+    Opus = "opus",
 });
 
 impl Codec {
@@ -79,7 +81,7 @@ impl Codec {
 
     pub fn rates(self) -> RangeInclusive<u32> {
         match self {
-            Self::Pcm | Self::Adpcm => WIDE_RATES,
+            Self::Pcm | Self::Adpcm | Self::Opus => WIDE_RATES,
             _ => NARROWBAND_RATE..=NARROWBAND_RATE,
         }
     }

@@ -1,13 +1,14 @@
 //! Multiple-description schemes, and the traits through which `transport` uses them.
 //!
 //! Time is counted in *frames*: one frame is one packet period. A scheme codes a *set* of frames
-//! into two to four *descriptions*, and decodes any that arrive.
+//! into up to four *descriptions*, and decodes any that arrive.
 
 pub mod adapt;
 pub mod format;
 pub mod interleave;
 pub mod layered;
 pub mod lsp;
+pub mod opus;
 pub mod parametric;
 pub mod set;
 pub mod shadow;
@@ -20,6 +21,9 @@ use crate::conceal::Concealment;
 use adapt::{Plan, Report};
 use format::{Codec, Format, Unsupported};
 use set::{Ahead, Audio, Description, Mode, Set};
+
+/// A payload that fits IPv6's least MTU of 1280 bytes, with the headers of IP, UDP and SRTP.
+const MAX_PAYLOAD: usize = 1200;
 
 /// How a scheme's descriptions become packets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +53,11 @@ pub trait Scheme: Sync {
     /// The codec is one of [`Scheme::codecs`], and the rate one that the codec takes.
     fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported>;
 
+    /// The most bytes in a packet of [`Delivery::Copies`]. Copies of earlier frames make way for it.
+    fn packet_limit(&self, _format: Format) -> usize {
+        MAX_PAYLOAD
+    }
+
     fn encoder(&self, format: Format) -> Box<dyn Encoder>;
 
     fn decoder(&self, format: Format, options: DecoderOptions) -> Box<dyn Decoder>;
@@ -70,18 +79,45 @@ pub struct Input<'a> {
     pub overhead: usize,
 }
 
+/// What the sender gives an encoder whose rate is not fixed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Budget {
+    /// Mean bits a second of all packets on all paths.
+    pub bitrate: u32,
+    pub paths: usize,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self {
+            bitrate: 60_000,
+            paths: 1,
+        }
+    }
+}
+
 pub trait Encoder: Send {
+    /// Takes effect at the next set.
+    fn set_budget(&mut self, _budget: Budget) {}
+
     /// Samples that it must see beyond a set, so that decoded audio does not trail the input.
     fn lookahead(&self) -> usize {
         0
     }
 
-    /// Writes `mode.factor` descriptions, none empty, into as many empty vectors. Returns the mode
-    /// it used, which has the same factor. The mode may change from any set to the next.
+    /// Writes `mode.factor` descriptions into as many empty vectors. Only a copy that would ride
+    /// with a later frame may stay empty. Returns the mode it used, which has the same factor. The
+    /// mode may change from any set to the next.
     fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode;
 
     /// Says that the audio to come does not continue the audio so far.
     fn interrupt(&mut self) {}
+
+    /// Takes the place of [`Scheme::adapt`] where the choice depends on the budget or on earlier
+    /// reports.
+    fn adapt(&mut self, _current: Plan, _report: &Report, _allowed: &[Plan]) -> Option<Plan> {
+        None
+    }
 }
 
 /// How SPD fills the magnitudes of a missing description.

@@ -1,7 +1,7 @@
 //! The list of schemes, and the formats that they allow.
 
 use crate::scheme::format::{Codec, Format, PTIMES, SchemeId, Unsupported};
-use crate::scheme::{Scheme, interleave, layered, lsp, shadow, spd, transform};
+use crate::scheme::{Scheme, interleave, layered, lsp, opus, shadow, spd, transform};
 use std::fmt;
 
 impl SchemeId {
@@ -14,6 +14,7 @@ impl SchemeId {
             Self::Lsp => &lsp::LspScheme,
             Self::Layered => &layered::LAYERED,
             Self::Replicate => &layered::REPLICATE,
+            Self::Opus => &opus::Opus,
         }
     }
 }

@@ -6,6 +6,7 @@ mod common;
 mod damage;
 mod lifecycle;
 mod live;
+mod opus;
 mod paths;
 mod payload;
 mod recordings;

@@ -2,6 +2,7 @@
 
 use crate::codec::g711::Law;
 use crate::elements::{TYPE_CHECKED, enums, stats};
+use crate::scheme::Budget;
 use crate::scheme::adapt::MAX_SPREAD;
 use crate::scheme::format::{Codec, Format, PTIMES, SchemeId, Unsupported};
 use crate::time::{MILLISECOND, Nanos};
@@ -16,6 +17,7 @@ pub struct Settings {
     factor: u32,
     ptime: u32,
     spread: u32,
+    bitrate: u32,
     entropy_coding: bool,
     adaptive: bool,
     max_delay: u32,
@@ -31,6 +33,7 @@ impl Default for Settings {
             factor: 2,
             ptime: 0,
             spread: 1,
+            bitrate: Budget::default().bitrate,
             entropy_coding: true,
             adaptive: false,
             max_delay: 100,
@@ -75,8 +78,8 @@ impl Settings {
             number(
                 "interleave-factor",
                 "Interleave factor",
-                "Descriptions of each piece of speech; with adaptive, the number to start with",
-                2..=4,
+                "Descriptions of each piece of speech (1 only with opus); with adaptive, the number to start with",
+                1..=4,
                 default.factor,
             ),
             number(
@@ -89,9 +92,16 @@ impl Settings {
             number(
                 "spread",
                 "Spread",
-                "Packets by which a description rides behind another of its frame on the same path (shadow and spd)",
+                "Packets by which a description rides behind another of its frame on the same path (shadow, opus and spd)",
                 1..=MAX_SPREAD as u32,
                 default.spread,
+            ),
+            number(
+                "bitrate",
+                "Bit rate",
+                "Mean bits a second of the payload, for all copies on all paths together (opus)",
+                8000..=320_000,
+                default.bitrate,
             ),
             switch(
                 "entropy-coding",
@@ -108,7 +118,7 @@ impl Settings {
             number(
                 "max-delay",
                 "Maximum delay",
-                "Milliseconds that an adaptive shadow may make the receiver wait, with its packet for interpolation",
+                "Milliseconds that an adaptive shadow or opus may make the receiver wait, with its packet for interpolation",
                 0..=3000,
                 default.max_delay,
             ),
@@ -132,6 +142,7 @@ impl Settings {
             "interleave-factor" => self.factor = value.get().expect(TYPE_CHECKED),
             "ptime" => self.ptime = value.get().expect(TYPE_CHECKED),
             "spread" => self.spread = value.get().expect(TYPE_CHECKED),
+            "bitrate" => self.bitrate = value.get().expect(TYPE_CHECKED),
             "entropy-coding" => self.entropy_coding = value.get().expect(TYPE_CHECKED),
             "adaptive" => self.adaptive = value.get().expect(TYPE_CHECKED),
             "max-delay" => self.max_delay = value.get().expect(TYPE_CHECKED),
@@ -148,12 +159,21 @@ impl Settings {
             "interleave-factor" => self.factor.to_value(),
             "ptime" => self.ptime.to_value(),
             "spread" => self.spread.to_value(),
+            "bitrate" => self.bitrate.to_value(),
             "entropy-coding" => self.entropy_coding.to_value(),
             "adaptive" => self.adaptive.to_value(),
             "max-delay" => self.max_delay.to_value(),
             "silence-suppression" => self.silence_suppression.to_value(),
             "stats-interval" => self.stats_interval.to_value(),
             _ => unreachable!("GObject checks the name"),
+        }
+    }
+
+    /// The default scheme sends copies, and Opus has its own way to do that.
+    fn effective_scheme(&self) -> SchemeId {
+        match (self.scheme, self.codec) {
+            (SchemeId::Shadow, enums::Codec::Opus) => SchemeId::Opus,
+            (scheme, _) => scheme,
         }
     }
 
@@ -168,13 +188,14 @@ impl Settings {
     }
 
     pub fn format(&self, law: Option<Law>, rate: u32) -> Result<Format, Unsupported> {
-        Format::new(self.scheme, self.codec(law), rate, self.ptime)
+        Format::new(self.effective_scheme(), self.codec(law), rate, self.ptime)
     }
 
     pub fn config(&self, paths: usize) -> Config {
         Config {
             factor: self.factor as usize,
             spread: self.spread as usize,
+            bitrate: self.bitrate,
             entropy_coding: self.entropy_coding,
             adaptive: self.adaptive,
             max_delay: Nanos::from(self.max_delay) * MILLISECOND,

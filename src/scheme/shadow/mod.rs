@@ -47,6 +47,10 @@ impl Scheme for Shadow {
         Ok(samples_in_ptime(rate, ptime))
     }
 
+    fn packet_limit(&self, format: Format) -> usize {
+        format.frame_size * 3 / 2
+    }
+
     fn encoder(&self, format: Format) -> Box<dyn Encoder> {
         Box::new(encoder::ShadowEncoder::new(law(format), format.frame_size))
     }

@@ -64,6 +64,7 @@ impl Call {
             config: Config {
                 factor: 2,
                 spread: 1,
+                bitrate: 60_000,
                 entropy_coding: true,
                 adaptive: false,
                 max_delay: 100 * MS,

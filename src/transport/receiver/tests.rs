@@ -43,6 +43,7 @@ fn send(scheme: SchemeId, paths: usize, start: Nanos, codes: &[u8]) -> Vec<Datag
     let config = Config {
         factor: 2,
         spread: 1,
+        bitrate: 60_000,
         entropy_coding: true,
         adaptive: false,
         max_delay: 0,

@@ -1,9 +1,9 @@
 //! What the user asks of a sender, and the plans that follow from it.
 
-use crate::scheme::Delivery;
 use crate::scheme::adapt::{MAX_SPREAD, Plan};
 use crate::scheme::format::{Codec, Format, SchemeId, Unsupported};
 use crate::scheme::set::Mode;
+use crate::scheme::{Budget, Delivery};
 use crate::time::{FrameIndex, Nanos};
 use crate::transport::packet::Schedule;
 
@@ -11,9 +11,11 @@ use crate::transport::packet::Schedule;
 pub struct Config {
     pub factor: usize,
     pub spread: usize,
+    /// Bits a second of all packets, for a codec whose rate is not fixed.
+    pub bitrate: u32,
     pub entropy_coding: bool,
     pub adaptive: bool,
-    /// The most delay that adaptation lets `shadow` add, with the packet that interpolation waits.
+    /// The most delay that adaptation lets copies add, with the packet that interpolation waits.
     pub max_delay: Nanos,
     pub silence_suppression: bool,
     pub paths: usize,
@@ -30,6 +32,13 @@ pub struct Plans {
 }
 
 impl Config {
+    pub fn budget(&self) -> Budget {
+        Budget {
+            bitrate: self.bitrate,
+            paths: self.paths,
+        }
+    }
+
     pub fn plans(&self, format: Format) -> Result<Plans, Unsupported> {
         let scheme = format.scheme.scheme();
         let mode = Mode {

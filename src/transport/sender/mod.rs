@@ -50,12 +50,14 @@ impl Sender {
     /// `counts` is what an earlier sender of the same call has counted.
     pub fn new(format: Format, config: Config, counts: Counts) -> Result<Self, Unsupported> {
         let plans = config.plans(format)?;
+        let mut encoder = format.scheme.scheme().encoder(format);
+        encoder.set_budget(config.budget());
         Ok(Self {
             format,
             config,
             plan: plans.allowed[0],
             plans,
-            encoder: format.scheme.scheme().encoder(format),
+            encoder,
             detector: Detector::default(),
             pending: Audio::default(),
             next: 0,
@@ -96,6 +98,7 @@ impl Sender {
         if plans.allowed[0] != self.plans.allowed[0] || !plans.allowed.contains(&self.plan) {
             self.plan = plans.allowed[0];
         }
+        self.encoder.set_budget(config.budget());
         (self.config, self.plans) = (config, plans);
         Ok(())
     }
@@ -104,11 +107,8 @@ impl Sender {
     pub fn report(&mut self, report: &Report) {
         self.outlet.counts.reports += 1;
         let allowed = &self.plans.allowed;
-        let plan = self
-            .format
-            .scheme
-            .scheme()
-            .adapt(self.plan, report, allowed);
+        let plan = (self.encoder.adapt(self.plan, report, allowed))
+            .unwrap_or_else(|| (self.format.scheme.scheme()).adapt(self.plan, report, allowed));
         if allowed.contains(&plan) {
             self.plan = plan;
         }
@@ -326,7 +326,7 @@ impl Sender {
             let slot = frame + schedule.offset(first);
             let mut packet = self.history.packet(schedule, slot, first);
             if schedule.delivery == Delivery::Copies {
-                packet.shed_riders(self.format.frame_size * 3 / 2);
+                packet.shed_riders(self.format.scheme.scheme().packet_limit(self.format));
             }
             self.outlet
                 .send(first.0 % self.config.paths.max(1), slot, &packet, sink);

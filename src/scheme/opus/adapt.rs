@@ -1,0 +1,88 @@
+//! Chooses the plan that is expected to sound best, from the reports of the last seconds.
+//!
+//! A plan's cost is in points of wideband PESQ: what its copies' rate leaves out, what the frames
+//! that lose every copy spoil, and a price for the delay. The two curves are fitted to training speech
+//! under generated loss.
+
+use super::allocation::Allocation;
+use crate::scheme::adapt::{Plan, Report};
+
+/// The weight of a report that is worse than those before it, and of one that is better. A second
+/// without loss proves little, and copies cost less than the losses that they prevent.
+const ATTACK: f32 = 0.6;
+const RELEASE: f32 = 0.25;
+/// The weight of a report in the share of losses that follow a loss, which a second tells poorly.
+const BURST_WEIGHT: f32 = 0.15;
+/// The price of a millisecond of delay, between the E-model's below and above 177 ms (ITU-T G.107).
+const DELAY_PRICE: f32 = 0.0015;
+/// Another plan must be better by this much, so that chance does not switch plans.
+const HYSTERESIS: f32 = 0.05;
+
+/// What coding at this rate loses against a very high one.
+fn coding_cost(bitrate: u32) -> f32 {
+    (0.17 * (19_200.0 / bitrate.max(1) as f32).powf(2.3)).min(3.0)
+}
+
+/// What concealing this share of the frames loses.
+fn concealment_cost(share: f32) -> f32 {
+    3.0 * share / (share + 0.06)
+}
+
+/// The loss of recent reports, as a Gilbert chain.
+#[derive(Debug, Default)]
+pub struct Network {
+    loss: f32,
+    /// Slow means of the shares of packets that were lost, and lost straight after another.
+    losses: f32,
+    double_losses: f32,
+}
+
+impl Network {
+    pub fn learn(&mut self, report: &Report) {
+        // Unlike `clamp`, this gives a number for any report.
+        let share = |value: f32| 0f32.max(value).min(1.0);
+        let loss = share(report.loss);
+        self.loss += (loss - self.loss) * if loss > self.loss { ATTACK } else { RELEASE };
+        self.losses += (loss - self.losses) * BURST_WEIGHT;
+        self.double_losses += (share(report.double_losses()) - self.double_losses) * BURST_WEIGHT;
+    }
+
+    /// The chance that a packet is lost if the one `distance` before it was.
+    fn repeat(&self, distance: usize) -> f32 {
+        let next = self.double_losses / self.losses.max(f32::EPSILON);
+        let memory = ((next - self.loss) / (1.0 - self.loss).max(f32::EPSILON)).clamp(0.0, 1.0);
+        self.loss + (1.0 - self.loss) * memory.powi(distance as i32)
+    }
+
+    fn cost(&self, plan: Plan, allocation: Allocation, paths: usize, ptime: u32) -> f32 {
+        // On several paths a loss is one on all of them at once, so only later packets help.
+        let later = allocation.copies.div_ceil(paths.max(1)) - 1;
+        let lead_ins = usize::from(allocation.has_lead_in);
+        let concealed = self.loss
+            * self.repeat(plan.spread).powi(later as i32)
+            * self.repeat(1).powi(lead_ins as i32);
+        let delay = (later * plan.spread) as f32 * ptime as f32;
+        coding_cost(allocation.full) + concealment_cost(concealed) + DELAY_PRICE * delay
+    }
+
+    pub fn choose(
+        &self,
+        current: Plan,
+        allowed: &[Plan],
+        paths: usize,
+        ptime: u32,
+        allocate: impl Fn(usize) -> Allocation,
+    ) -> Plan {
+        let cost = |plan: Plan| self.cost(plan, allocate(plan.mode.factor), paths, ptime);
+        // One copy would leave the second path unused, and unable to take over.
+        let plans = allowed.iter().copied();
+        let best = plans
+            .filter(|plan| plan.mode.factor >= paths.min(2))
+            .min_by(|&a, &b| cost(a).total_cmp(&cost(b)));
+        // Where the rate is ample, more copies cost too little to pass the threshold.
+        let is_clean = concealment_cost(self.loss) < HYSTERESIS / 2.0;
+        let threshold = if is_clean { 0.0 } else { HYSTERESIS };
+        best.filter(|&best| cost(best) + threshold < cost(current))
+            .unwrap_or(current)
+    }
+}
