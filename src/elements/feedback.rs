@@ -8,7 +8,9 @@ pub fn to_event(report: Report) -> gst::Event {
     let fields = gst::Structure::builder(NAME)
         .field("loss", f64::from(report.loss))
         .field("burst", f64::from(report.burst))
-        .field("unrecovered", f64::from(report.unrecovered));
+        .field("unrecovered", f64::from(report.unrecovered))
+        .field("late", f64::from(report.late))
+        .field("prompt", report.is_prompt);
     gst::event::CustomUpstream::new(fields.build())
 }
 
@@ -23,6 +25,7 @@ pub fn from_event(event: &gst::EventRef) -> Option<Report> {
         loss: field("loss", 1.0),
         burst: field("burst", 1000.0),
         unrecovered: field("unrecovered", 1.0),
-        late: 0.0,
+        late: field("late", 1.0),
+        is_prompt: fields.get("prompt").unwrap_or_default(),
     })
 }

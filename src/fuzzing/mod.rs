@@ -121,7 +121,7 @@ pub fn rtcp(data: &[u8]) {
         }) = Compound::parse(&bytes)
         {
             assert!(
-                [report.loss, report.unrecovered]
+                [report.loss, report.unrecovered, report.late]
                     .iter()
                     .all(|share| (0.0..=1.0).contains(share))
                     && report.burst.is_finite()

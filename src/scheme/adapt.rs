@@ -38,6 +38,8 @@ pub struct Report {
     /// Share of packets that came after their frame was played. They are no part of `loss`, because
     /// a copy that is sent later would be later still.
     pub late: f32,
+    /// Whether the receiver's playout is adaptive, so that a later copy costs it delay.
+    pub is_prompt: bool,
 }
 
 impl Report {

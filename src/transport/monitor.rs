@@ -64,6 +64,7 @@ impl Monitor {
                 burst: lost as f32 / bursts.max(1) as f32,
                 unrecovered: concealed as f32 / frames as f32,
                 late: late as f32 / frames as f32,
+                is_prompt: false,
             };
             self.unsent = true;
         }

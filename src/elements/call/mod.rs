@@ -9,6 +9,7 @@ pub mod channel;
 pub mod converter;
 pub mod identity;
 pub mod reader;
+mod socket;
 pub mod srtp;
 
 pub use identity::{new_ssrc, random_cname};
@@ -140,11 +141,11 @@ pub struct Header {
 
 impl Header {
     pub fn parse(packet: &[u8]) -> Option<Self> {
-        let &[first, second, high, low, _, _, _, _, ref ssrc @ ..] = packet.first_chunk::<12>()?;
-        (first >> 6 == 2).then_some(Self {
-            payload_type: second & 0x7f,
-            sequence: u16::from_be_bytes([high, low]),
-            ssrc: u32::from_be_bytes(*ssrc),
+        let packet = rtp_types::RtpPacket::parse(packet).ok()?;
+        Some(Self {
+            payload_type: packet.payload_type(),
+            sequence: packet.sequence_number(),
+            ssrc: packet.ssrc(),
         })
     }
 }

@@ -80,7 +80,7 @@ impl Path {
             state.introductions -= 1;
             self.announce(state);
         }
-        let Err(error) = self.channel.send(packet, self.destination) else {
+        let Err(error) = self.channel.send(packet, self.destination.into()) else {
             state.packets_sent += 1;
             return None;
         };
@@ -92,7 +92,7 @@ impl Path {
     }
 
     pub fn send_rtcp(&self, packet: &[u8]) {
-        if let Err(error) = self.channel.send(packet, self.destination) {
+        if let Err(error) = self.channel.send(packet, self.destination.into()) {
             gst::debug!(CAT, "Cannot send RTCP to {}: {error}", self.destination);
         }
     }

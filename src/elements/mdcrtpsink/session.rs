@@ -3,6 +3,7 @@
 use super::CAT;
 use super::pacer::Pacer;
 use super::path::Path;
+use crate::elements::call::channel::Peer;
 use crate::elements::call::reader::Handler;
 use crate::elements::call::{self, Fault, Inlet, link, pad};
 use crate::elements::caps::StreamInfo;
@@ -10,9 +11,9 @@ use crate::elements::feedback;
 use crate::transport::rtcp::{self, Compound, Feedback, Message};
 use gst::prelude::*;
 use gst_base::prelude::*;
-use std::net::SocketAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 /// The dynamic payload types of RFC 3551.
 const PAYLOAD_TYPES: std::ops::RangeInclusive<u32> = 96..=127;
@@ -143,7 +144,7 @@ impl Session {
             .path
             .channel
             .unwrap(rtcp::is_rtcp(datagram).then_some(datagram)?)?;
-        let Compound { ssrc, message } = Compound::parse(&packet).ok()?;
+        let Compound { ssrc, message, .. } = Compound::parse(&packet).ok()?;
         if let Some(Message::Feedback(feedback)) = message {
             return leg
                 .path
@@ -168,14 +169,15 @@ impl Session {
 }
 
 impl Handler for Session {
-    fn datagram(&self, path: usize, datagram: &[u8], from: SocketAddr) {
+    fn datagram(&self, path: usize, datagram: &[u8], from: Peer) {
         if self.receive(&self.legs[path], datagram).is_none() {
             gst::log!(CAT, "Ignoring {} bytes from {from}", datagram.len());
             self.ignored.fetch_add(1, Ordering::Relaxed);
         }
     }
 
-    fn tick(&self) {
+    fn tick(&self) -> Duration {
         self.legs.iter().for_each(|leg| leg.path.announce_if_due());
+        Duration::from_millis(50)
     }
 }

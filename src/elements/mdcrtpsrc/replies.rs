@@ -1,11 +1,11 @@
 //! The way back: the receiver's RTCP, sent to wherever each path's packets come from.
 
 use super::CAT;
-use crate::elements::call::channel::Channel;
+use crate::elements::call::channel::{Channel, Peer};
 use crate::elements::call::{new_ssrc, random_cname};
 use crate::scheme::adapt::Report;
-use crate::transport::rtcp::{Feedback, Message};
-use std::net::SocketAddr;
+use crate::time::{Nanos, rtp};
+use crate::transport::rtcp::{Feedback, Message, Reception, SenderInfo};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ const REPEAT_AFTER: Duration = Duration::from_millis(150);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Sender {
-    pub address: SocketAddr,
+    pub address: Peer,
     pub ssrc: u32,
 }
 
@@ -25,10 +25,17 @@ struct Latest {
     repeat: Option<Instant>,
 }
 
+struct Route {
+    channel: Arc<Channel>,
+    source: Option<(Sender, Reception)>,
+}
+
 pub struct Replies {
     ssrc: u32,
     cname: String,
-    paths: Vec<(Arc<Channel>, Option<Sender>)>,
+    paths: Vec<Route>,
+    /// Time 0 of the reception statistics.
+    epoch: Instant,
     latest: Latest,
 }
 
@@ -39,23 +46,49 @@ impl Replies {
             cname: random_cname(),
             paths: channels
                 .iter()
-                .map(|channel| (channel.clone(), None))
+                .map(|channel| Route {
+                    channel: channel.clone(),
+                    source: None,
+                })
                 .collect(),
+            epoch: Instant::now(),
             latest: Latest::default(),
         }
     }
 
-    pub fn sender(&self, path: usize) -> Option<Sender> {
-        self.paths[path].1
+    fn time(&self, now: Instant) -> Nanos {
+        (now - self.epoch).as_nanos() as Nanos
     }
 
-    pub fn set_sender(&mut self, path: usize, sender: Option<Sender>) {
-        self.paths[path].1 = sender;
+    pub fn sender(&self, path: usize) -> Option<Sender> {
+        self.paths[path].source.as_ref().map(|(sender, _)| *sender)
+    }
+
+    pub fn forget_sender(&mut self, path: usize) {
+        self.paths[path].source = None;
+    }
+
+    /// Counts a packet of the call. Replies go to where it came from.
+    pub fn note_rtp(&mut self, path: usize, header: rtp::Header, address: Peer, now: Instant) {
+        let (ssrc, time) = (header.ssrc, self.time(now));
+        let source = &mut self.paths[path].source;
+        source.take_if(|(sender, _)| sender.ssrc != ssrc);
+        let (sender, reception) =
+            source.get_or_insert_with(|| (Sender { address, ssrc }, Reception::new(ssrc, time)));
+        sender.address = address;
+        reception.packet(header.sequence, header.timestamp, header.clock_rate, time);
+    }
+
+    pub fn note_sender_report(&mut self, path: usize, info: SenderInfo, now: Instant) {
+        let time = self.time(now);
+        if let Some((_, reception)) = &mut self.paths[path].source {
+            reception.sender_report(info, time);
+        }
     }
 
     fn send(&self, path: usize, packet: &[u8]) {
         if let Some(Sender { address, .. }) = self.sender(path)
-            && let Err(error) = self.paths[path].0.send(packet, address)
+            && let Err(error) = self.paths[path].channel.send(packet, address)
         {
             gst::debug!(CAT, "Cannot send RTCP to {address}: {error}");
         }
@@ -70,14 +103,17 @@ impl Replies {
         self.send_everywhere(&self.latest);
     }
 
-    pub fn repeat_if_due(&mut self) {
-        if self
-            .latest
-            .repeat
-            .take_if(|time| *time <= Instant::now())
-            .is_some()
-        {
+    /// Sends the copy of the last report, and the receiver reports of RFC 3550, if they are due.
+    pub fn send_due(&mut self, now: Instant) {
+        if self.latest.repeat.take_if(|time| *time <= now).is_some() {
             self.send_everywhere(&self.latest);
+        }
+        let time = self.time(now);
+        for path in 0..self.paths.len() {
+            let source = self.paths[path].source.as_mut();
+            if let Some(block) = source.and_then(|(_, reception)| reception.poll(time)) {
+                self.send(path, &block.to_compound(self.ssrc, &self.cname));
+            }
         }
     }
 

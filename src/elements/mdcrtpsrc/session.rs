@@ -3,12 +3,13 @@
 use super::CAT;
 use super::gate::{Gate, Stream, Verdict};
 use super::membership::{Membership, Role};
-use super::replies::{Replies, Sender};
-use crate::elements::call::channel::Channel;
+use super::replies::Replies;
+use crate::elements::call::channel::{Channel, Peer};
 use crate::elements::call::reader::Handler;
 use crate::elements::call::{Fault, Header};
 use crate::elements::caps::StreamInfo;
 use crate::elements::playout::Outlet;
+use crate::scheme::adapt::Report;
 use crate::scheme::format::Unsupported;
 use crate::time::rtp;
 use crate::transport::playout::descriptions::Descriptions;
@@ -25,6 +26,7 @@ use std::time::{Duration, Instant};
 const TIMEOUT: Duration = Duration::from_secs(5);
 /// A path is active if it brought something this recently. Announcements come more often.
 const ACTIVE: Duration = Duration::from_secs(2);
+const TICK: Duration = Duration::from_millis(250);
 
 struct Path {
     channel: Arc<Channel>,
@@ -83,8 +85,7 @@ impl Session {
     ) -> Result<Self, Fault> {
         let replies = Replies::new(&channels);
         let open = |channel: Arc<Channel>| {
-            let local =
-                (channel.socket.local_addr()).map_err(|error| glib::bool_error!("{error}"))?;
+            let local = (channel.local_addr()).map_err(|error| glib::bool_error!("{error}"))?;
             gst::info!(CAT, obj = element, "Listening on {local}");
             Ok(Path {
                 channel,
@@ -124,7 +125,7 @@ impl Session {
         for (index, path) in state.paths.iter_mut().enumerate() {
             path.gate.interrupt();
             path.heard = None;
-            state.replies.set_sender(index, None);
+            state.replies.forget_sender(index);
         }
     }
 
@@ -158,7 +159,7 @@ impl Session {
         stats.set("paths", gst::Array::new(paths));
     }
 
-    fn take_rtp(&self, state: &mut State, index: usize, bytes: &[u8], from: SocketAddr) -> Outcome {
+    fn take_rtp(&self, state: &mut State, index: usize, bytes: &[u8], from: Peer) -> Outcome {
         let (Ok(packet), Some(short)) = (RtpPacket::parse(bytes), Header::parse(bytes)) else {
             return Outcome::Ignored("it is not RTP");
         };
@@ -196,11 +197,9 @@ impl Session {
             Role::Stranger => return Outcome::Ignored("other paths bring another call"),
         }
         (path.received, path.heard) = (path.received + 1, Some(now));
-        let sender = Sender {
-            address: from,
-            ssrc: packet.ssrc(),
-        };
-        state.replies.set_sender(index, Some(sender));
+        state
+            .replies
+            .note_rtp(index, header(info.format.rate), from, now);
 
         let mut report = None;
         // The outlet has already ended the stream if downstream refused it.
@@ -210,20 +209,34 @@ impl Session {
             source.push(header, packet.payload(), time.unwrap_or_default(), arrivals);
             report = source.monitor().take_report();
         });
-        report
-            .into_iter()
-            .for_each(|report| state.replies.report(report));
+        if let Some(report) = report {
+            let is_prompt = self.outlet.is_adaptive();
+            state.replies.report(Report {
+                is_prompt,
+                ..report
+            });
+        }
+        state.replies.send_due(now);
         Outcome::Taken
     }
 
     fn take_rtcp(&self, state: &mut State, index: usize, packet: &[u8]) -> Outcome {
-        let Ok(Compound { ssrc, message }) = Compound::parse(packet) else {
+        let Ok(Compound {
+            ssrc,
+            message,
+            sender_info,
+            ..
+        }) = Compound::parse(packet)
+        else {
             return Outcome::Ignored("it is not RTCP");
         };
         let (path, now) = (&mut state.paths[index], Instant::now());
         let is_call = path.gate.ssrc() == Some(ssrc);
         if is_call {
             path.heard = Some(now);
+            if let Some(info) = sender_info {
+                state.replies.note_sender_report(index, info, now);
+            }
         }
         match message {
             Some(Message::Announcement(announcement)) => match stream_info(&announcement) {
@@ -239,7 +252,7 @@ impl Session {
             },
             Some(Message::Bye) if path.gate.end(ssrc) => {
                 gst::info!(CAT, obj = self.outlet.pad(), "Path {index} has ended");
-                state.replies.set_sender(index, None);
+                state.replies.forget_sender(index);
                 if state.membership.leave(index) {
                     self.end_call();
                 }
@@ -253,7 +266,7 @@ impl Session {
 }
 
 impl Handler for Session {
-    fn datagram(&self, index: usize, datagram: &[u8], from: SocketAddr) {
+    fn datagram(&self, index: usize, datagram: &[u8], from: Peer) {
         let mut state = self.state.lock().unwrap();
         let outcome = match state.paths[index].channel.unwrap(datagram) {
             None => Outcome::Ignored("it fails authentication"),
@@ -284,14 +297,15 @@ impl Handler for Session {
         }
     }
 
-    fn tick(&self) {
+    fn tick(&self) -> Duration {
         let state = &mut *self.state.lock().unwrap();
-        state.replies.repeat_if_due();
+        state.replies.send_due(Instant::now());
         let heard = state.paths.iter().filter_map(|path| path.heard).max();
         if heard.is_some_and(|heard| heard.elapsed() > TIMEOUT) {
             gst::info!(CAT, obj = self.outlet.pad(), "Timeout: the sender is gone");
             Self::interrupt(state);
             self.end_call();
         }
+        TICK
     }
 }

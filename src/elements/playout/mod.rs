@@ -91,6 +91,10 @@ impl<S: Source + 'static> Outlet<S> {
         }
     }
 
+    pub fn is_adaptive(&self) -> bool {
+        matches!(self.lock().playout.timing(), Timing::Adaptive(_))
+    }
+
     pub fn stats(&self) -> gst::Structure {
         self.lock().stats()
     }

@@ -131,6 +131,7 @@ fn the_plan_follows_loss_and_bursts_with_hysteresis_and_within_what_is_allowed()
         burst,
         unrecovered: 0.0,
         late: 0.0,
+        is_prompt: false,
     };
     let mut current = plan(Mode::new(2));
     for (loss, burst, expected) in [

@@ -12,7 +12,7 @@ mod tests;
 
 pub use key::Settings;
 
-use super::{Fault, Header};
+use super::Fault;
 use crate::transport::rtcp::is_rtcp;
 use key::MasterKey;
 use source::Source;
@@ -123,7 +123,9 @@ impl Cipher {
         if is_rtcp(datagram) {
             return sources.unprotect_rtcp(&self.key.master, datagram);
         }
-        let Header { ssrc, sequence, .. } = Header::parse(datagram)?;
+        // Only the fixed header can be read yet: the length of any padding is encrypted.
+        let &[_, _, high, low, _, _, _, _, ref ssrc @ ..] = datagram.first_chunk::<12>()?;
+        let (sequence, ssrc) = (u16::from_be_bytes([high, low]), u32::from_be_bytes(*ssrc));
         let mut known = sources.authenticated.iter_mut();
         let source = known.find(|source| source.ssrc == ssrc)?;
         source.unprotect_rtp(&self.key.master, datagram, sequence)
