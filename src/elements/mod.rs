@@ -20,9 +20,12 @@ mod melp;
 mod pcm;
 #[allow(dead_code)]
 mod playout;
+mod red;
 mod request;
 mod rtpmdcdepay;
 mod rtpmdcpay;
+mod rtpredmerge;
+mod rtpredsplit;
 mod stats;
 mod timebase;
 mod vciitconceal;
@@ -64,6 +67,8 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     mdcsplit::register(plugin)?;
     rtpmdcdepay::register(plugin)?;
     rtpmdcpay::register(plugin)?;
+    rtpredmerge::register(plugin)?;
+    rtpredsplit::register(plugin)?;
     vciitconceal::register(plugin)?;
     Ok(())
 }

@@ -2,8 +2,10 @@
 //!
 //! The targets in `fuzz/` call these functions, and so do the seeded property tests below.
 
+mod red;
 mod schemes;
 
+pub use red::red;
 pub use schemes::{descriptions, receiver};
 
 use crate::codec::{FrameDecoder, fs1016, g729, g7231, melp};
@@ -177,6 +179,11 @@ mod tests {
     #[test]
     fn the_rtcp_parser_survives_any_datagram() {
         survives(super::rtcp, 400);
+    }
+
+    #[test]
+    fn red_survives_any_packets_at_any_times() {
+        survives(super::red, 600);
     }
 
     #[test]

@@ -13,6 +13,7 @@ pub mod receiver;
 #[allow(dead_code, unused_imports)]
 pub mod red;
 pub mod rtcp;
+pub mod rtpmap;
 mod schemes;
 pub mod sender;
 mod store;

@@ -242,10 +242,20 @@ type Queue = BTreeMap<(Instant, u64), (SocketAddr, Vec<u8>)>;
 impl Relay {
     pub fn new(
         receiver: SocketAddr,
+        forward: impl FnMut(Vec<u8>) -> Fate + Send + 'static,
+        back: impl FnMut(Vec<u8>) -> Fate + Send + 'static,
+    ) -> Self {
+        Self::at(([127, 0, 0, 1], 0).into(), receiver, forward, back)
+    }
+
+    /// The same on a chosen address.
+    pub fn at(
+        address: SocketAddr,
+        receiver: SocketAddr,
         mut forward: impl FnMut(Vec<u8>) -> Fate + Send + 'static,
         mut back: impl FnMut(Vec<u8>) -> Fate + Send + 'static,
     ) -> Self {
-        let socket = socket();
+        let socket = UdpSocket::bind(address).unwrap();
         socket
             .set_read_timeout(Some(Duration::from_millis(2)))
             .unwrap();
