@@ -26,21 +26,28 @@ impl Decoder {
 
     /// Forgets the audio so far, for a stream that does not continue it.
     pub fn reset(&mut self) {
-        let state = self.state.pointer();
         // SAFETY: the state has the size for one channel, and `Rate` holds only rates that libopus
-        // takes. The request takes one integer. A libopus before 1.5 declines it, which is harmless.
-        unsafe {
-            sys::opus_decoder_init(state, self.rate.0 as i32, 1);
-            sys::opus_decoder_ctl(state, sys::OPUS_SET_COMPLEXITY_REQUEST, NEURAL_CONCEALMENT);
-        }
+        // takes.
+        unsafe { sys::opus_decoder_init(self.state.pointer(), self.rate.0 as i32, 1) };
+        self.set_neural(true);
+    }
+
+    fn set_neural(&mut self, is_on: bool) {
+        let request = sys::OPUS_SET_COMPLEXITY_REQUEST;
+        let complexity = if is_on { NEURAL_CONCEALMENT } else { 0 };
+        // SAFETY: the state is initialised, and the request takes one integer. A libopus before 1.5
+        // declines it, which is harmless.
+        unsafe { sys::opus_decoder_ctl(self.state.pointer(), request, complexity) };
     }
 
     /// Appends the packet's audio. On an error it has appended nothing.
     pub fn decode(&mut self, packet: Packet<'_>, out: &mut Vec<i16>) -> Result<(), Invalid> {
         let start = out.len();
         out.resize(start + packet.samples(self.rate), 0);
-        self.run(packet.bytes(), false, &mut out[start..])
-            .inspect_err(|_| out.truncate(start))
+        self.set_neural(!packet.is_dtx());
+        let result = self.run(packet.bytes(), false, &mut out[start..]);
+        self.set_neural(true);
+        result.inspect_err(|_| out.truncate(start))
     }
 
     /// Appends that many samples in place of audio that did not arrive.
@@ -49,6 +56,14 @@ impl Decoder {
     /// is left of a step is dropped.
     pub fn conceal(&mut self, samples: usize, out: &mut Vec<i16>) {
         self.fill(&[], samples, out);
+    }
+
+    /// Like [`Self::conceal`], for a pause in discontinuous transmission. There is no speech to
+    /// continue, so this saves the cost of the neural network.
+    pub fn comfort_noise(&mut self, samples: usize, out: &mut Vec<i16>) {
+        self.set_neural(false);
+        self.conceal(samples, out);
+        self.set_neural(true);
     }
 
     /// Like [`Self::conceal`], for audio that ends where `next` starts. Its last

@@ -75,7 +75,8 @@ fn concealment_has_any_length() {
         decoder.decode(first, &mut out).unwrap();
         decoder.conceal(samples, &mut out);
         decoder.recover(next, samples, &mut out);
-        assert_eq!(out.len(), 320 + 2 * samples);
+        decoder.comfort_noise(samples, &mut out);
+        assert_eq!(out.len(), 320 + 3 * samples);
     }
 }
 

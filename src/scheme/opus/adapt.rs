@@ -35,6 +35,8 @@ pub struct Network {
     /// Slow means of the shares of packets that were lost, and lost straight after another.
     losses: f32,
     double_losses: f32,
+    /// Whether later copies cost the receiver delay. A fixed latency covers every allowed plan.
+    is_prompt: bool,
 }
 
 impl Network {
@@ -42,6 +44,7 @@ impl Network {
         // Unlike `clamp`, this gives a number for any report.
         let share = |value: f32| 0f32.max(value).min(1.0);
         let loss = share(report.loss);
+        self.is_prompt = report.is_prompt;
         self.loss += (loss - self.loss) * if loss > self.loss { ATTACK } else { RELEASE };
         self.losses += (loss - self.losses) * BURST_WEIGHT;
         self.double_losses += (share(report.double_losses()) - self.double_losses) * BURST_WEIGHT;
@@ -61,7 +64,7 @@ impl Network {
         let concealed = self.loss
             * self.repeat(plan.spread).powi(later as i32)
             * self.repeat(1).powi(lead_ins as i32);
-        let delay = (later * plan.spread) as f32 * ptime as f32;
+        let delay = (later * plan.spread * usize::from(self.is_prompt)) as f32 * ptime as f32;
         coding_cost(allocation.full) + concealment_cost(concealed) + DELAY_PRICE * delay
     }
 

@@ -90,6 +90,7 @@ fn follow(
         network.learn(&Report {
             loss,
             burst,
+            is_prompt: true,
             ..Report::default()
         });
         let allocate = |factor| Allocation::new(&Framing::new(format()), bitrate, factor, paths);
@@ -114,6 +115,23 @@ fn copies_grow_with_the_loss_and_spread_with_the_bursts() {
     assert_eq!(settled(4, (0.25, 1.3)), (3, 1));
     assert_eq!(settled(4, (0.2, 3.0)), (3, 2));
     assert_eq!(settled(2, (0.2, 3.0)), (2, 2));
+}
+
+#[test]
+fn a_receiver_with_a_fixed_latency_gets_the_widest_spread() {
+    let mut network = Network::default();
+    network.learn(&Report {
+        loss: 0.06,
+        burst: 2.0,
+        ..Report::default()
+    });
+    let mode = Mode::new(2);
+    let allowed = [1, 2, 3, 4].map(|spread| Plan { mode, spread });
+    let allocate = |factor| Allocation::new(&Framing::new(format()), 58_000, factor, 1);
+    assert_eq!(
+        network.choose(allowed[0], &allowed, 1, 20, allocate).spread,
+        4
+    );
 }
 
 #[test]
