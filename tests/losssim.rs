@@ -313,3 +313,109 @@ fn a_delay_trace_gives_packets_in_order_of_arrival_with_their_times() {
         [(0, 105, 105), (1, 190, 190), (3, 190, 190), (4, 190, 190)]
     );
 }
+
+#[test]
+fn a_seed_gives_the_same_delays_in_every_release() {
+    assert_eq!(
+        rtp_arrivals(6, "delay=10 jitter=50 duplicate=0.3 loss=0.2 seed=1"),
+        [
+            (0, 52, 52),
+            (3, 75, 75),
+            (2, 77, 77),
+            (5, 127, 127),
+            (4, 138, 138)
+        ]
+    );
+}
+
+#[test]
+fn a_run_is_the_same_live_and_not_live_and_its_recording_replays_exactly() {
+    const ROUGH: &str = "profile=wifi reorder=true jitter=20 stall-interval=500 loss=0.1 duplicate=0.1 rate=600 queue-size=60 seed=3";
+    let file = scratch("run.csv").display().to_string();
+    let times = |buffer: &gst::Buffer| (number(buffer.clone()), buffer.dts());
+    let not_live = |settings: &str| {
+        let run = Run::new(RTP, packets(250), &format!("losssim name=l {settings}")).unwrap();
+        (
+            run.buffers.iter().map(times).collect::<Vec<_>>(),
+            run.stat("l", "queue-dropped"),
+        )
+    };
+    let (expected, queue_dropped) = not_live(&format!("{ROUGH} record-delays=\"{file}\""));
+    assert!(queue_dropped > 0 && !expected.is_sorted());
+    assert_eq!(not_live(&format!("delay-trace=\"{file}\"")).0, expected);
+
+    let mut live = harness(&format!("losssim {ROUGH}"), RTP);
+    for packet in packets(250) {
+        live.push(packet).unwrap();
+    }
+    live.wait_for_clock_id_waits(1, 60).unwrap();
+    live.set_time(ms(60_000)).unwrap();
+    live.testclock().unwrap().process_next_clock_id();
+    let arrived: Vec<_> = expected
+        .iter()
+        .map(|_| times(&live.pull().unwrap()))
+        .collect();
+    assert_eq!(arrived, expected);
+}
+
+#[test]
+fn video_through_a_bottleneck_gets_its_rate() {
+    let pipeline = launch(
+        "videotestsrc num-buffers=150 ! video/x-raw,format=I420,width=160,height=120 ! rtpvrawpay \
+         ! losssim name=l rate=2000000 queue-size=100 ! fakesink name=out",
+    );
+    let output = tap(&pipeline, "out");
+    play(&pipeline).unwrap();
+    pipeline.set_state(gst::State::Null).unwrap();
+    let output = output.lock().unwrap();
+    let seconds = output.last().unwrap().dts().unwrap().seconds_f64();
+    let rate = concatenate(&output).len() as f64 * 8.0 / seconds;
+    assert!(
+        (rate / 2e6 - 1.0).abs() < 0.002 && (5.0..5.2).contains(&seconds),
+        "{rate} for {seconds} s"
+    );
+}
+
+#[test]
+fn profiles_have_the_figures_of_their_sources_and_give_way_to_properties() {
+    for (settings, loss, p50, p99) in [
+        ("profile=steady", 0.0, 1.0, 2.0),
+        ("profile=wifi", 0.02, 3.0, 250.0),
+        ("profile=wifi-lossy", 0.2, 3.0, 250.0),
+        ("profile=lte", 0.0, 2.7, 761.0),
+        ("profile=congested", 0.05, 65.0, 80.0),
+        ("profile=satellite", 0.005, 270.0, 280.0),
+        (
+            "loss=0 stall-interval=0 profile=wifi delay=100",
+            0.0,
+            102.6,
+            136.0,
+        ),
+        ("profile=wifi-lossy burst=2", 0.2, 3.0, 250.0),
+    ] {
+        let pipeline = launch(&format!(
+            "fakesrc num-buffers=40000 sizetype=fixed sizemax=200 datarate=10000 \
+             ! losssim name=l {settings} ! fakesink"
+        ));
+        play(&pipeline).unwrap();
+        pipeline.set_state(gst::State::Null).unwrap();
+        let stats: gst::Structure = pipeline.by_name("l").unwrap().property("stats");
+        let lost = stats.get::<u64>("dropped").unwrap() as f64 / 40_000.0;
+        let delay = |field| stats.get::<f64>(field).unwrap();
+        for (found, expected) in [
+            (lost, loss),
+            (delay("delay-p50"), p50),
+            (delay("delay-p99"), p99),
+        ] {
+            assert!(
+                (found - expected).abs() <= 0.2 * expected,
+                "{settings}: {stats}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_faulty_loss_model_is_an_error_that_says_why() {
+    assert!(failure("loss-model=\"gemodel 1% 110%\"").contains("from 0% to 100%, found \"110%\""));
+}

@@ -2,15 +2,16 @@
 //!
 //! The targets in `fuzz/` call these functions, and so do the seeded property tests below.
 
+pub(crate) mod network;
 mod red;
 mod schemes;
 
+pub use network::{capture, mahimahi, ping, table, trace};
 pub use red::red;
 pub use schemes::{descriptions, receiver};
 
 use crate::codec::{FrameDecoder, fs1016, g729, g7231, melp};
 use crate::conceal::vciit::Vciit;
-use crate::network::trace::Losses;
 use crate::scheme::adapt::Report;
 use crate::transport::rtcp::{Announcement, Compound, Feedback, Message};
 
@@ -82,14 +83,6 @@ pub fn vciit(data: &[u8]) {
             }
         }
         vciit.arrived(packet);
-    }
-}
-
-/// The reader of trace files.
-pub fn trace(data: &[u8]) {
-    match Losses::parse(data) {
-        Ok(trace) => _ = trace.is_lost(u64::MAX),
-        Err(cause) => assert!(!cause.to_string().is_empty()),
     }
 }
 
@@ -187,7 +180,15 @@ mod tests {
     }
 
     #[test]
-    fn the_trace_reader_survives_any_file() {
-        survives(super::trace, 2000);
+    fn the_trace_readers_survive_any_file() {
+        for reader in [
+            super::trace,
+            super::capture,
+            super::mahimahi,
+            super::ping,
+            super::table,
+        ] {
+            survives(reader, 400);
+        }
     }
 }

@@ -10,4 +10,6 @@ pub mod loss;
 pub mod path;
 pub mod stall;
 pub mod statistics;
+#[cfg(test)]
+mod tests;
 pub mod trace;

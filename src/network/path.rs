@@ -73,19 +73,22 @@ impl Fate {
 #[derive(Default)]
 struct SendingClock {
     latest_timestamp: Option<Duration>,
+    /// Whether two packets have had timestamps. Sources of plain bytes give only their first one.
+    is_timed: bool,
     elapsed: Option<Duration>,
 }
 
 impl SendingClock {
     fn advance(&mut self, timestamp: Option<Duration>) -> Duration {
         let step = match (self.latest_timestamp, timestamp) {
-            (Some(_), None) => Duration::ZERO,
+            (Some(_), None) if self.is_timed => Duration::ZERO,
             (Some(latest), Some(time)) if time + LEAP >= latest => {
                 self.latest_timestamp = Some(time.max(latest));
+                self.is_timed = true;
                 time.saturating_sub(latest)
             }
             _ => {
-                self.latest_timestamp = timestamp;
+                self.latest_timestamp = timestamp.or(self.latest_timestamp);
                 SLOT
             }
         };
@@ -219,7 +222,10 @@ impl Path {
             in_order: is_orderly && arrival >= self.latest_arrival,
         };
         if fate.lost.is_none() {
-            self.latest_arrival = self.latest_arrival.max(arrival);
+            self.latest_arrival = self
+                .latest_arrival
+                .max(arrival)
+                .max(copy.unwrap_or_default());
         }
         self.count(&fate);
         fate

@@ -95,7 +95,11 @@ impl LossSim {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         let settings = self.lock().settings.clone();
         settings.conditions()?;
-        let (path, recorders) = settings.open()?;
+        let mut reading = settings.reading();
+        let (path, recorders) = settings.open(&mut reading)?;
+        for warning in reading.warnings {
+            gst::element_imp_warning!(self, gst::ResourceError::Read, ("In the trace: {warning}"));
+        }
 
         let mut state = self.lock();
         state.path = path;

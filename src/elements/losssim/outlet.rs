@@ -44,6 +44,8 @@ struct State {
     pushing: bool,
     flushing: bool,
     playing: bool,
+    /// How many threads wait for a change.
+    sleepers: usize,
     wait: Option<gst::SingleShotClockId>,
     /// What downstream told the task, until upstream has heard it.
     failure: Option<gst::FlowError>,
@@ -75,7 +77,25 @@ impl Outlet {
         if let Some(wait) = state.wait.take() {
             wait.unschedule();
         }
-        self.changed.notify_all();
+        self.notify(state);
+    }
+
+    /// A notification is a system call even if no thread waits, and most packets need none.
+    fn notify(&self, state: &State) {
+        if state.sleepers > 0 {
+            self.changed.notify_all();
+        }
+    }
+
+    fn sleep_while<'a>(
+        &self,
+        mut state: MutexGuard<'a, State>,
+        condition: impl FnMut(&mut State) -> bool,
+    ) -> MutexGuard<'a, State> {
+        state.sleepers += 1;
+        let mut state = self.changed.wait_while(state, condition).unwrap();
+        state.sleepers -= 1;
+        state
     }
 
     pub fn reordered(&self) -> u64 {
@@ -94,7 +114,11 @@ impl Outlet {
 
     /// Starts a new run.
     pub fn reset(&self) {
-        *self.lock() = State::default();
+        let mut state = self.lock();
+        *state = State {
+            sleepers: state.sleepers,
+            ..State::default()
+        };
     }
 
     /// Ends the task and drops what is held. Downstream must be flushing already.
@@ -155,7 +179,7 @@ impl Outlet {
             return self.release(state, Duration::MAX);
         }
         let busy = |state: &mut State| !state.flushing && (state.pushing || !state.line.is_empty());
-        drop(self.changed.wait_while(state, busy).unwrap());
+        drop(self.sleep_while(state, busy));
         Ok(gst::FlowSuccess::Ok)
     }
 
@@ -204,7 +228,7 @@ impl Outlet {
         due: Option<Duration>,
     ) -> Flow {
         let full = |state: &mut State| !state.flushing && state.threaded && state.line.is_full();
-        let mut state = self.changed.wait_while(state, full).unwrap();
+        let mut state = self.sleep_while(state, full);
         if state.flushing {
             return Err(gst::FlowError::Flushing);
         }
@@ -232,7 +256,7 @@ impl Outlet {
     /// One turn of the task.
     fn push_next(&self) {
         let idle = |state: &mut State| !state.flushing && (!state.playing || state.line.is_empty());
-        let mut state = self.changed.wait_while(self.lock(), idle).unwrap();
+        let mut state = self.sleep_while(self.lock(), idle);
         let (Some(due), Some(element)) = (state.line.next_due(), self.pad.parent_element()) else {
             drop(state);
             let _ = self.pad.pause_task();
@@ -267,6 +291,6 @@ impl Outlet {
         let mut state = self.lock();
         state.pushing = false;
         state.failure = flow.err().or(state.failure);
-        self.changed.notify_all();
+        self.notify(&state);
     }
 }

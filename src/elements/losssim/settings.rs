@@ -1,12 +1,13 @@
 //! The properties of `losssim`, and the conditions and files that they stand for.
 
+use super::profile::Profile;
 use crate::elements::enums::JitterDistribution;
 use crate::elements::{TYPE_CHECKED, stats};
 use crate::network::jitter::Transit;
 use crate::network::loss::{Loss, is_impossible, shortest_burst};
 use crate::network::path::{Conditions, Path};
 use crate::network::stall::Stalls;
-use crate::network::trace::{Delays, FileError, Form, Losses, Recorder};
+use crate::network::trace::{Delays, FileError, Form, Losses, Reading, Recorder};
 use gst::glib;
 use gst::prelude::*;
 use std::collections::HashMap;
@@ -32,6 +33,11 @@ pub static SPECS: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
         spec.mutable_ready().build()
     };
     vec![
+        glib::ParamSpecEnum::builder::<Profile>("profile")
+            .nick("Profile")
+            .blurb("A named network. It gives its values to the properties that are not set")
+            .mutable_playing()
+            .build(),
         number("loss", "Loss", "Share of packets to lose", 1.0),
         number("burst", "Burst", "Mean length of a run of lost packets (0 = independent losses)", MAX_BURST),
         glib::ParamSpecString::builder("loss-model")
@@ -46,6 +52,7 @@ pub static SPECS: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
             .build(),
         file("trace", "Trace", "File of 0 (arrives) and 1 (lost), a table or a G.192 pattern, to repeat in place of the loss model"),
         file("delay-trace", "Delay trace", "File of delays and losses to repeat: milliseconds for each 20 ms (-1 = lost), a table, an RTP capture, the output of ping or a Mahimahi trace"),
+        file("trace-stream", "Trace stream", "The stream to replay from a capture, by SSRC or by destination port or address, or from Wireshark's table, by name (default: the longest)"),
         file("record", "Record", "File to write the losses to, as a trace"),
         file("record-delays", "Record delays", "File to write each packet's time and delay to, as a delay-trace"),
         time("delay", "Delay", "Milliseconds to hold every packet", MAX_MILLISECONDS),
@@ -83,14 +90,28 @@ impl Settings {
         self.0.insert(spec.name(), sendable(value));
     }
 
+    /// What was set, or else the profile's value, or else the default.
     pub fn value(&self, name: &str) -> glib::Value {
-        let default = || {
-            let spec = SPECS.iter().find(|spec| spec.name() == name);
-            spec.expect("the property exists").default_value().clone()
-        };
-        self.0
-            .get(name)
-            .map_or_else(default, |value| value.to_value())
+        if let Some(value) = self.0.get(name) {
+            return value.to_value();
+        }
+        let spec = SPECS
+            .iter()
+            .find(|spec| spec.name() == name)
+            .expect("the property exists");
+        let profile = self
+            .0
+            .get("profile")
+            .map_or(Profile::None, |value| value.get().expect(TYPE_CHECKED));
+        let is_overridden =
+            name == "loss-model" && (self.0.contains_key("loss") || self.0.contains_key("burst"));
+        match profile.value(name).filter(|_| !is_overridden) {
+            Some(text) if spec.value_type() == glib::Type::STRING => text.to_value(),
+            Some(text) => {
+                glib::Value::deserialize(text, spec.value_type()).expect("the profiles are valid")
+            }
+            None => spec.default_value().clone(),
+        }
     }
 
     pub fn get<T: for<'a> glib::value::FromValue<'a> + 'static>(&self, name: &str) -> T {
@@ -144,18 +165,32 @@ impl Settings {
                 "loss={loss} is impossible with burst={burst}: using burst={shortest:.2}, the shortest that gives it"
             ));
         }
-        None
+        let (interval, duration) = (self.time("stall-interval"), self.time("stall-duration"));
+        let is_chosen = |name| self.0.contains_key(name) && !self.time(name).is_zero();
+        let lacks_one = interval.is_zero() || duration.is_zero();
+        (lacks_one && (is_chosen("stall-interval") || is_chosen("stall-duration"))).then(|| {
+            "There are no stalls unless both stall-interval and stall-duration are set".into()
+        })
+    }
+
+    pub fn reading(&self) -> Reading {
+        Reading {
+            stream: self.text("trace-stream"),
+            warnings: Vec::new(),
+        }
     }
 
     /// Reads the traces, and creates the files to record to.
-    pub fn open(&self) -> Result<(Path, Vec<Recorder>), gst::ErrorMessage> {
+    pub fn open(&self, reading: &mut Reading) -> Result<(Path, Vec<Recorder>), gst::ErrorMessage> {
         let [trace, delay_trace, record, record_delays] =
             ["trace", "delay-trace", "record", "record-delays"]
                 .map(|name| self.text(name).map(PathBuf::from));
         let cannot_read =
             |error| gst::error_msg!(gst::ResourceError::Read, ("Cannot use the trace {}", error));
-        let losses = trace.as_deref().map(Losses::open);
-        let delays = delay_trace.as_deref().map(Delays::open);
+        let losses = trace.as_deref().map(|file| Losses::open(file, reading));
+        let delays = delay_trace
+            .as_deref()
+            .map(|file| Delays::open(file, reading));
         let path = Path::new(
             self.get("seed"),
             losses.transpose().map_err(cannot_read)?,

@@ -27,6 +27,29 @@ pub enum Cause {
         expected: &'static str,
         found: String,
     },
+    #[error(
+        "line {line}: found the columns {found}, but need one of lost, received, delay_ms and rtt_ms, \
+         or arrival_ms with seq or sent_ms"
+    )]
+    Columns { line: usize, found: String },
+    #[error("line {line}: more cells than the {columns} columns of the header")]
+    Width { line: usize, columns: usize },
+    #[error("it is {0}: unpack it, or save it as CSV")]
+    Packed(&'static str),
+    #[error("none of the capture's {frames} packets belongs to an RTP stream over UDP")]
+    NoRtp { frames: usize },
+    #[error("the capture is damaged or cut short after {frames} packets")]
+    Damaged { frames: usize },
+    #[error(
+        "the capture's link type is {0}: only Ethernet, raw IP, loopback and Linux's cooked captures are read"
+    )]
+    Link(String),
+    #[error("trace-stream={wanted} is none of its streams: {found}")]
+    NoSuchStream { wanted: String, found: String },
+    #[error("its sequence numbers skip almost every packet")]
+    Sparse,
+    #[error("its delays differ by more than an hour, or its times by more than thirty years")]
+    Span,
     #[error("it holds no packets")]
     NoPackets,
     #[error("the times of a Mahimahi trace are whole milliseconds that never fall and end above 0")]

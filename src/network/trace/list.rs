@@ -1,6 +1,7 @@
 //! Files of one number a line: a delay for each 20 ms of sending time, or a Mahimahi trace.
 
 use super::error::Cause;
+use super::streams::Reading;
 use super::text::{lines, without_comment};
 use super::timeline::{Outcome, Timeline};
 use crate::network::bottleneck::Recorded;
@@ -42,11 +43,17 @@ pub fn parse_mahimahi(text: &str) -> Result<Recorded, Cause> {
     Recorded::new(values(text).map(time).collect::<Result<_, _>>()?).ok_or(Cause::Mahimahi)
 }
 
-pub fn parse_delays(text: &str) -> Result<Timeline, Cause> {
+pub fn parse_delays(text: &str, reading: &mut Reading) -> Result<Timeline, Cause> {
+    if values(text).all(|(_, value)| value == "0" || value == "1") {
+        reading.warnings.push(
+            "its 0 and 1 are read as milliseconds. A loss pattern belongs in the property trace"
+                .into(),
+        );
+    }
     let mut timeline = Timeline::default();
     for (line, value) in values(text) {
         let outcome = value.parse().ok().and_then(Outcome::from_millis);
         timeline.push(outcome.ok_or_else(|| Cause::value(line, Outcome::EXPECTED, value))?);
     }
-    timeline.finish()
+    timeline.finish(Vec::new())
 }

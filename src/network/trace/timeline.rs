@@ -71,11 +71,25 @@ impl Timeline {
         self.delays.push(delay.as_nanos() as u64);
     }
 
-    pub(super) fn finish(self) -> Result<Self, Cause> {
+    /// `times` has one entry for each packet, or none.
+    pub(super) fn finish(self, times: Vec<Duration>) -> Result<Self, Cause> {
         match self.delays.is_empty() {
             true => Err(Cause::NoPackets),
-            false => Ok(self),
+            false => Ok(Self { times, ..self }),
         }
+    }
+
+    pub(super) fn from_losses(losses: impl Iterator<Item = bool>) -> Result<Self, Cause> {
+        let delays = losses.map(|lost| if lost { LOST } else { 0 }).collect();
+        Self {
+            delays,
+            ..Self::default()
+        }
+        .finish(Vec::new())
+    }
+
+    pub(super) fn losses(&self) -> Vec<bool> {
+        self.delays.iter().map(|&delay| delay == LOST).collect()
     }
 
     pub fn longest(&self) -> Duration {
