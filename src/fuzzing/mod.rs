@@ -3,10 +3,12 @@
 //! The targets in `fuzz/` call these functions, and so do the seeded property tests below.
 
 pub(crate) mod network;
+mod playout;
 mod red;
 mod schemes;
 
 pub use network::{capture, mahimahi, ping, table, trace};
+pub use playout::playout;
 pub use red::red;
 pub use schemes::{descriptions, receiver};
 
@@ -152,6 +154,11 @@ mod tests {
     #[test]
     fn the_receiver_survives_any_packets_at_any_times() {
         survives(super::receiver, 600);
+    }
+
+    #[test]
+    fn the_playout_survives_any_packets_at_any_times() {
+        survives(super::playout, 600);
     }
 
     #[test]

@@ -121,7 +121,10 @@ impl Run {
             // A sender that stops its clock during a pause marks the packet that ends the pause.
             let resumed = header.marker && !self.newest.marker && step <= by_sequence;
             let stopped_clock = resumed && idle.is_some_and(|idle| idle > step + LEAP);
-            let longest = idle.unwrap_or(MAX_GAP).max(by_sequence) + LEAP;
+            // Lost packets explain a step beyond the time that has passed only if a queue held them.
+            let longest = idle.map_or(MAX_GAP.max(by_sequence), |idle| {
+                idle.max(by_sequence.min(idle + MAX_LAG))
+            }) + LEAP;
             (0..=longest).contains(&step) && !stopped_clock
         } else {
             // A sender that starts again with the same numbers seems to send old duplicates.

@@ -7,7 +7,6 @@ mod deal;
 pub mod events;
 pub mod monitor;
 pub mod packet;
-#[allow(dead_code)]
 pub mod playout;
 pub mod receiver;
 #[allow(dead_code, unused_imports)]

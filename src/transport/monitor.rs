@@ -71,7 +71,6 @@ impl Monitor {
     }
 
     /// Notes that a packet which was noted as lost has come after all.
-    #[allow(dead_code)]
     pub fn note_late(&mut self) {
         self.window.late += 1;
     }

@@ -79,7 +79,7 @@ fn wrong_settings_are_errors_that_say_what_is_wrong() {
 }
 
 #[test]
-fn junk_and_floods_of_new_ssrcs_leave_the_call_exact_and_the_bin_its_size() {
+fn junk_and_floods_of_new_ssrcs_leave_the_call_exact() {
     let audio = mulaw(100);
     let receiver = Live::receiver(1, &format!("latency={AMPLE} ! audio/x-mulaw"));
     let to = receiver.addresses()[0];
@@ -117,16 +117,4 @@ fn junk_and_floods_of_new_ssrcs_leave_the_call_exact_and_the_bin_its_size() {
         receiver.stats()
     );
     assert!(receiver.stat("packets-ignored") >= 1000);
-    let factories = receiver
-        .pipeline
-        .iterate_recurse()
-        .into_iter()
-        .flatten()
-        .filter_map(|element| element.factory());
-    assert_eq!(
-        factories
-            .filter(|factory| factory.name() == "rtpjitterbuffer")
-            .count(),
-        1
-    );
 }

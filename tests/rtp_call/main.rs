@@ -6,6 +6,7 @@ mod common;
 mod faults;
 mod feedback;
 mod lifecycle;
+mod playout;
 
 use common::net::{
     AMPLE, Fate, Live, Relay, Switch, free_address, is_rtcp, mulaw, paths, socket, unharmed,

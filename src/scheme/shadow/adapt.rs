@@ -8,10 +8,43 @@ use crate::scheme::adapt::{Plan, Report};
 /// A factor above 2, the loss from which it is chosen, and the loss down to which it is kept.
 const THRESHOLDS: [(usize, f32, f32); 2] = [(4, 0.49, 0.31), (3, 0.17, 0.03)];
 
-pub fn choose(current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
-    // The receiver's latency covers every allowed plan, so the widest spread costs nothing more.
+/// The weight of a report in the means of [`Bursts`]. One second holds too few runs to go by.
+const WEIGHT: f32 = 0.1;
+/// The share of loss for which a receiver finds it worth waiting one packet more.
+const LOSS_WORTH_A_PACKET: f32 = 0.03;
+
+/// The runs of loss in the reports of the last ten seconds or so.
+#[derive(Debug, Default)]
+pub struct Bursts {
+    losses: f32,
+    runs: f32,
+    /// The sum of the weights, which is below 1 early in a call.
+    weight: f32,
+}
+
+impl Bursts {
+    /// Takes a report, and returns how many packets after a frame its last copy is of use.
+    ///
+    /// A fixed receiver's latency covers every allowed plan, so the widest spread costs nothing more.
+    /// An adaptive one needs a copy just beyond most runs, and waits for it only if they are common.
+    pub fn reach(&mut self, report: &Report) -> usize {
+        self.losses += WEIGHT * (report.loss - self.losses);
+        self.runs += WEIGHT * (report.loss / report.burst.max(1.0) - self.runs);
+        self.weight += WEIGHT * (1.0 - self.weight);
+        if !report.is_prompt {
+            return usize::MAX;
+        }
+        let mean_run = self.losses / self.runs.max(f32::MIN_POSITIVE);
+        let affordable = 1.0 + self.losses / self.weight / LOSS_WORTH_A_PACKET;
+        (2.5 * mean_run - 1.5).min(affordable).max(1.0) as usize
+    }
+}
+
+pub fn choose(current: Plan, report: &Report, reach: usize, allowed: &[Plan]) -> Plan {
     let widest = |factor: usize| {
-        let plans = allowed.iter().filter(|plan| plan.mode.factor == factor);
+        let plans = allowed
+            .iter()
+            .filter(|plan| plan.mode.factor == factor && plan.spread <= reach.div_ceil(factor - 1));
         plans.max_by_key(|plan| plan.spread).copied()
     };
     let called_for = THRESHOLDS.into_iter().filter(|&(factor, rise, keep)| {
@@ -57,6 +90,7 @@ mod tests {
                     loss,
                     ..Report::default()
                 },
+                usize::MAX,
                 &allowed,
             );
             (plan.mode.factor, plan.spread)
@@ -80,6 +114,20 @@ mod tests {
                 (2, 6)
             ]
         );
+    }
+
+    #[test]
+    fn an_adaptive_receiver_gets_copies_no_later_than_its_runs_of_loss_need() {
+        for (loss, burst, reach) in [(0.0, 0.0, 1), (0.2, 1.2, 1), (0.02, 3.0, 1), (0.2, 2.3, 4)] {
+            let report = Report {
+                loss,
+                burst,
+                late: 0.3,
+                is_prompt: true,
+                ..Report::default()
+            };
+            assert_eq!(Bursts::default().reach(&report), reach, "{report:?}");
+        }
     }
 
     #[test]

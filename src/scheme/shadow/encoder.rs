@@ -1,5 +1,6 @@
 //! Codes each frame once exactly, and its shadows with the bytes that are left.
 
+use super::adapt::{self, Bursts};
 use super::analysis::{self, Analysis};
 use super::exact::{self, Codes};
 use super::kind::{BLANK, Kind, VERBATIM};
@@ -7,6 +8,7 @@ use super::lossy::Quantizer;
 use super::model::blocks;
 use super::rate::{self, Allowance, RateControl};
 use crate::codec::g711::Law;
+use crate::scheme::adapt::{Plan, Report};
 use crate::scheme::set::Mode;
 use crate::scheme::{Encoder, Input};
 
@@ -26,6 +28,7 @@ pub struct ShadowEncoder {
     law: Law,
     codes: Codes,
     rate: RateControl,
+    bursts: Bursts,
     frame: Frame,
     previous: Frame,
     /// What the next shadow is to be a copy of, and what the last one decodes to.
@@ -39,6 +42,7 @@ impl ShadowEncoder {
             law,
             codes: Codes::new(law),
             rate: RateControl::new(frame_size),
+            bursts: Bursts::default(),
             frame: Frame::default(),
             previous: Frame::default(),
             target: vec![0; frame_size],
@@ -105,6 +109,15 @@ impl ShadowEncoder {
 }
 
 impl Encoder for ShadowEncoder {
+    fn adapt(&mut self, current: Plan, report: &Report, allowed: &[Plan]) -> Option<Plan> {
+        Some(adapt::choose(
+            current,
+            report,
+            self.bursts.reach(report),
+            allowed,
+        ))
+    }
+
     fn interrupt(&mut self) {
         self.frame.analyses.clear();
     }

@@ -18,7 +18,6 @@ mod rate;
 mod spread;
 mod tables;
 
-use super::adapt::{Plan, Report};
 use super::format::{Codec, Format, Unsupported, samples_in_ptime};
 use super::set::Mode;
 use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
@@ -61,10 +60,6 @@ impl Scheme for Shadow {
             format,
             options.concealment,
         ))
-    }
-
-    fn adapt(&self, current: Plan, report: &Report, allowed: &[Plan]) -> Plan {
-        adapt::choose(current, report, allowed)
     }
 }
 

@@ -1,10 +1,15 @@
 //! Tells the pauses of speech from the speech, at any level and over any steady background.
 
-use super::tune;
 use crate::time::{MILLISECOND, Nanos, SECOND};
 
 /// Audio below this level, in dB above one quantisation step, is always a pause.
 const INAUDIBLE: f32 = 20.0;
+/// Other levels that make a pause, in dB from those of the speech and the background.
+const FAR_BELOW: f32 = 30.0;
+const WELL_BELOW: f32 = 15.0;
+const ABOVE_BACKGROUND: f32 = 9.0;
+/// A shorter quiet stretch is a part of a word, such as the closure of a plosive.
+const SHORTEST_PAUSE: Nanos = 80 * MILLISECOND;
 /// How fast the tracked levels of speech and of the background let go, in dB a second.
 const SPEECH_FALL: f32 = 2.0;
 const BACKGROUND_RISE: f32 = 3.0;
@@ -45,18 +50,14 @@ impl Activity {
         };
     }
 
-    /// Whether these next samples go on with a pause. A short one is a part of a word, such as the
-    /// closure of a plosive, and does not count.
+    /// Whether these next samples go on with a pause.
     pub fn is_pause(&self, samples: &[i16]) -> bool {
-        self.quiet >= tune("hang", 40.0) as Nanos * MILLISECOND && self.is_quiet(level(samples))
+        self.quiet >= SHORTEST_PAUSE && self.is_quiet(level(samples))
     }
 
     /// Far below the speech, or well below it and near the background.
     fn is_quiet(&self, level: f32) -> bool {
-        let near_background = (self.background + tune("snr", 9.0)).min(self.speech - 15.0);
-        level
-            < INAUDIBLE
-                .max(self.speech - tune("below", 35.0))
-                .max(near_background)
+        let near_background = (self.background + ABOVE_BACKGROUND).min(self.speech - WELL_BELOW);
+        level < INAUDIBLE.max(self.speech - FAR_BELOW).max(near_background)
     }
 }

@@ -6,13 +6,8 @@
 use super::buffer::{Buffer, LONGEST_OVERLAP, LONGEST_PERIOD, Splice};
 use super::estimate::Estimator;
 use super::source::{Next, Source};
-use super::tune;
 use crate::dsp::stretch::Direction;
-use crate::time::{MILLISECOND, Nanos};
-
-fn ms(name: &'static str, value: f32) -> Nanos {
-    (tune(name, value) * MILLISECOND as f32) as Nanos
-}
+use crate::time::{MILLISECOND, Nanos, SECOND};
 
 /// Covers the lateness of timers, which an estimate from a few packets has yet to see.
 pub const MARGIN: Nanos = 3 * MILLISECOND;
@@ -25,6 +20,22 @@ const SHORT_WAIT: Nanos = 40 * MILLISECOND;
 const CATCH_UP: Nanos = 100 * MILLISECOND;
 /// A pause of the sender is not shortened to less than this, which keeps words apart.
 const SHORTEST_PAUSE: Nanos = 60 * MILLISECOND;
+
+/// What stays in the store when speech is dropped. Dropping that too would only bring a wait.
+const RESERVE: Nanos = 40 * MILLISECOND;
+
+/// Stretched speech scores worse than stretched pauses, so smaller errors in the delay than these are
+/// left for the next pauses. They fall to 0 in the second half of the timeout.
+const EXCESS_FOR_A_PAUSE: Nanos = 350 * MILLISECOND;
+const LACK_FOR_A_PAUSE: Nanos = 60 * MILLISECOND;
+const PAUSE_TIMEOUT: Nanos = 8 * SECOND;
+/// Speech is stretched at the pace that would end the error in these times, within these bounds.
+const SHRINK_TIME: Nanos = SECOND;
+const GROW_TIME: Nanos = 300 * MILLISECOND;
+const SLOWEST: f32 = 0.04;
+const FASTEST: f32 = 0.4;
+/// The correlation that a splice in speech needs. A faster pace lowers it by as much.
+const LIKENESS: f32 = 0.9;
 
 /// The least and the most delay above the floor.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +59,7 @@ impl Aim {
         let floor = estimator.floor();
         let wanted = estimator.target() - floor + MARGIN;
         let delay = wanted.max(bounds.min).min(bounds.max);
-        let slack = MARGIN + (tune("slack", 0.15) * wanted.min(delay) as f32) as Nanos;
+        let slack = MARGIN + wanted.min(delay) / 7;
         // Where the last packets were slower still, less lag would only bring a wait.
         let high = (floor + delay).max(estimator.latest() + MARGIN) + slack;
         Self {
@@ -66,10 +77,12 @@ pub struct Adaptive {
     waited: Nanos,
     /// Whether the last output was concealment of that kind.
     is_waiting: bool,
-    /// The audio since the last splice in speech, less what that splice has to be paid with.
+    /// Below 0 while the last splice in speech is too recent for another, at the wanted pace.
     rested: Nanos,
     /// Which way the lag is being moved. It goes on to the target, once it has left its range.
     moving: Option<Direction>,
+    /// For how long it has been.
+    moved_for: Nanos,
 }
 
 /// What one decision works on.
@@ -90,6 +103,20 @@ impl Turn<'_> {
         self.clock + self.buffer.level() - self.position()
     }
 
+    /// Decodes frames before their turn, if they are complete, until a splice has room to jump ahead.
+    /// Returns whether it has.
+    fn read_ahead(&mut self) -> bool {
+        while self.buffer.level() < LONGEST_PERIOD + LONGEST_OVERLAP {
+            if self.source.next() != (Next::Frame { complete: true })
+                || self.source.rate() != self.buffer.rate()
+            {
+                return false;
+            }
+            self.play();
+        }
+        true
+    }
+
     fn play(&mut self) {
         self.buffer.fill(|audio| self.source.play(audio));
     }
@@ -100,7 +127,7 @@ impl Adaptive {
     pub fn refill(&mut self, turn: &mut Turn<'_>) {
         let (position, lag, aim) = (turn.position(), turn.lag(), turn.aim);
         let newest = turn.source.end().unwrap_or(position);
-        let excess = (lag - aim.limit).min(newest - position - STEP * 4);
+        let excess = (lag - aim.limit).min(newest - position - RESERVE);
         match turn.source.next() {
             Next::Empty => self.wait(turn),
             Next::Pause { until } => self.pause(turn, until),
@@ -109,13 +136,12 @@ impl Adaptive {
                 turn.source.skip_to(position + excess);
                 self.waited = 0;
             }
-            Next::Missing { .. } if lag < aim.low => self.wait(turn),
+            Next::Missing { .. } if lag < aim.target - MARGIN / 2 => self.wait(turn),
             Next::Missing { until } => self.conceal(turn, until),
             Next::Frame { .. } => {
                 turn.play();
                 if self.is_waiting {
                     log::debug!("Going on after a wait of {} ns", self.waited);
-                    turn.buffer.conceal(ms("bridge", 0.0));
                 }
                 (self.waited, self.is_waiting) = (0, false);
             }
@@ -140,10 +166,7 @@ impl Adaptive {
     fn conceal(&mut self, turn: &mut Turn<'_>, until: Nanos) {
         let position = turn.position();
         let gap = until - position;
-        let covered = self
-            .waited
-            .min(turn.lag() - turn.aim.target)
-            .min(gap - ms("keep", 0.0));
+        let covered = self.waited.min(turn.lag() - turn.aim.target).min(gap);
         if covered > 2 * CATCH_UP {
             turn.source.skip_to(position + covered - CATCH_UP);
             self.waited -= turn.position() - position;
@@ -202,8 +225,10 @@ impl Adaptive {
             _ => None,
         };
         let Some(direction) = self.moving else {
+            self.moved_for = 0;
             return;
         };
+        self.moved_for = (self.moved_for + played).min(PAUSE_TIMEOUT);
         let error = match direction {
             Direction::Ahead => lag - goal,
             Direction::Back => aim.target - lag,
@@ -214,26 +239,22 @@ impl Adaptive {
             return;
         }
 
-        // In speech a splice can be heard, so a small error is left for the next pause.
-        let (tolerated, speed) = match direction {
-            Direction::Ahead => (ms("tol_a", 60.0), error as f32 / ms("tau_a", 1500.0) as f32),
-            Direction::Back => (ms("tol_b", 15.0), error as f32 / ms("tau_b", 300.0) as f32),
+        let (tolerance, horizon) = match direction {
+            Direction::Ahead => (EXCESS_FOR_A_PAUSE, SHRINK_TIME),
+            Direction::Back => (LACK_FOR_A_PAUSE, GROW_TIME),
         };
-        if error < tolerated || self.rested < 0 {
+        let time_left = (2 * (PAUSE_TIMEOUT - self.moved_for)).min(PAUSE_TIMEOUT);
+        if error < tolerance * time_left / PAUSE_TIMEOUT || self.rested < 0 {
             return;
         }
-        while direction == Direction::Ahead
-            && turn.buffer.level() < LONGEST_PERIOD + LONGEST_OVERLAP
-            && turn.source.next() == (Next::Frame { complete: true })
-            && turn.source.rate() == turn.buffer.rate()
-        {
-            turn.play();
+        if direction == Direction::Ahead {
+            turn.read_ahead();
         }
-        let speed = speed.min(tune("speed", 0.3));
+        let speed = (error as f32 / horizon as f32).clamp(SLOWEST, FASTEST);
         let moved = turn.buffer.splice(Splice {
             direction,
             limit: error,
-            likeness: tune("like", 0.9) - tune("like_k", 1.0) * speed,
+            likeness: LIKENESS - speed,
         });
         log::trace!("Stretching speech {direction:?} by {moved} ns");
         self.rested -= (moved as f32 / speed) as Nanos;

@@ -4,7 +4,7 @@
 use super::activity::Activity;
 use super::source::Source;
 use crate::conceal::Concealment;
-use crate::conceal::waveform::{Concealer, FarSide};
+use crate::conceal::waveform::Concealer;
 use crate::dsp::stretch::{Direction, best_match, splice};
 use crate::scheme::set::Audio;
 use crate::time::{MILLISECOND, Nanos, samples_in, span_of};
@@ -115,15 +115,10 @@ impl Buffer {
             .drain(..samples.min(self.pending.codes.len()));
     }
 
-    /// Outputs that much audio that goes on from the last, and leads to any that is pending.
+    /// Outputs that much audio that goes on from the last.
     pub fn conceal(&mut self, span: Nanos) {
-        let far = FarSide {
-            distance: 0,
-            samples: &self.pending.samples,
-        };
         let samples = self.samples(span);
-        self.concealer
-            .conceal(samples, Some(far), &mut self.out.samples);
+        self.concealer.conceal(samples, None, &mut self.out.samples);
     }
 
     /// Outputs at most that much of the pending audio.

@@ -108,7 +108,9 @@ impl Descriptions {
         };
         let schedule = packet.schedule;
         (self.monitor.factor, self.monitor.spread) = (schedule.mode.factor, schedule.spread);
-        self.explain(&place.pause);
+        if self.end <= Some(place.slot - packet.offset()) {
+            self.explain(&place.pause);
+        }
         if !place.pause.is_empty() && self.pauses.len() < MAX_PAUSES {
             self.pauses.push_back(place.pause.clone());
         }

@@ -7,23 +7,44 @@
 //! most: a high quantile of the jitter that leaves out stalls and copies too rare to wait for.
 
 use super::source::{Arrival, Gain};
-use super::tune;
 use crate::time::{MILLISECOND, Nanos, SECOND};
 use std::collections::VecDeque;
 
 /// Arrivals are kept in periods of this length. Time without arrivals takes none, so that what is
 /// known outlasts a pause.
 const PERIOD: Nanos = 200 * MILLISECOND;
+/// How many are kept, 30 s, and the weight of each beside the one after it.
+const PERIODS: usize = 150;
+const FADING: f32 = 0.995;
+/// The floor is the least transit of this many.
+const FLOOR_PERIODS: usize = 4;
+/// Jitter has ended after at least this many calm periods, in which this many rough ones were expected.
+const CALM_PERIODS: usize = 10;
+const SURPRISE: usize = 8;
+/// Early in a call, the few packets so far are weighed as if they were of this many seconds.
+const LEAST_AUDIO: f32 = 2.0;
+/// What the far side of a gap is worth beside the missing frame itself.
+const FAR_SIDE: f32 = 0.3;
 /// A flood cannot add more to a period.
 const MAX_SAMPLES: usize = 256;
 /// The histogram of jitter. More than it covers is never worth waiting for.
 const BIN: Nanos = 2 * MILLISECOND;
 const BINS: usize = 384;
 
+/// The share of all frames that one more bin of delay must save. As in the E-model (ITU-T G.107), the
+/// first milliseconds are nearly free: 20 ms more are worth 0.02 % of the frames at first, 0.6 % at
+/// 100 ms, and 1 % from 120 ms on.
+fn price(delay: Nanos) -> f32 {
+    let tenths = (10.0 * delay as f32 / SECOND as f32).min(1.2);
+    (0.01 + 0.3 * tenths.powi(3)) * BIN as f32 / SECOND as f32
+}
+
 #[derive(Debug, Default)]
 struct Period {
     start: Nanos,
     least: Nanos,
+    /// The longest transit, less the floor.
+    worst: Nanos,
     /// The audio that became usable.
     audio: Nanos,
     /// Each arrival's transit, and the seconds of audio that it is worth.
@@ -48,7 +69,7 @@ impl Estimator {
         let share = match arrival.gain {
             Gain::Usable => 1.0,
             Gain::Better(share) => share,
-            Gain::FarSide => tune("far", 0.3),
+            Gain::FarSide => FAR_SIDE,
         };
         if arrival.gain == Gain::Usable && self.newest < Some(arrival.position) {
             self.follow(arrival, transit);
@@ -82,13 +103,15 @@ impl Estimator {
             }
             _ => {
                 self.update();
-                let is_full = self.periods.len() >= tune("periods", 40.0) as usize;
+                self.judge_calm();
+                let is_full = self.periods.len() >= PERIODS;
                 let spare = is_full.then(|| self.periods.pop_front()).flatten();
                 let mut samples = spare.unwrap_or_default().samples;
                 samples.clear();
                 self.periods.push_back(Period {
                     start: arrival.time,
                     least: transit,
+                    worst: 0,
                     audio: 0,
                     samples,
                 });
@@ -104,27 +127,31 @@ impl Estimator {
     }
 
     fn update(&mut self) {
-        let reach = tune("reach", 4.0) as usize;
         let mut histogram = [0.0; BINS];
         let (mut weight, mut audio) = (1.0, 0.0);
-        for (index, period) in self.periods.iter().enumerate().rev() {
+        for index in (0..self.periods.len()).rev() {
             // The higher of the floors before and after, so that a lasting step is not jitter.
-            let before = self.least((index + 1).saturating_sub(reach)..index + 1);
-            let floor = before.max(self.least(index..index + reach));
+            let before = self.least((index + 1).saturating_sub(FLOOR_PERIODS)..index + 1);
+            let floor = before.max(self.least(index..index + FLOOR_PERIODS));
+            let period = &mut self.periods[index];
+            period.worst = period
+                .samples
+                .iter()
+                .map(|sample| sample.0 - floor)
+                .max()
+                .unwrap_or_default();
             for &(transit, worth) in &period.samples {
                 if let Some(bin) = histogram.get_mut(((transit - floor).max(0) / BIN) as usize) {
                     *bin += weight * worth;
                 }
             }
             audio += weight * period.audio as f32 / SECOND as f32;
-            weight *= tune("forget", 0.97);
+            weight *= FADING;
         }
-        // Early in a call, a few packets must not stand for a whole window.
-        let price =
-            audio.max(tune("prior", 2.0)) * tune("price", 0.25) * BIN as f32 / SECOND as f32;
+        let audio = audio.max(LEAST_AUDIO);
         let (mut profit, mut best) = (0.0, (f32::MIN, 0));
         for (bin, saved) in histogram.into_iter().enumerate() {
-            profit += saved - price;
+            profit += saved - audio * price(bin as Nanos * BIN);
             if profit > best.0 {
                 best = (profit, bin);
             }
@@ -132,10 +159,37 @@ impl Estimator {
         self.allowance = (best.1 as Nanos + 1) * BIN;
     }
 
+    /// Lets the delay fall within seconds when the network has calmed, though the memory is long
+    /// enough to learn of rare stalls.
+    ///
+    /// The past is forgotten once it has been calm for much longer than it ever was then. A single
+    /// stall is remembered, and not waited for until there is a second.
+    fn judge_calm(&mut self) {
+        let is_rough = |period: &Period| period.worst > self.allowance / 2;
+        let first = self.periods.iter().position(is_rough);
+        let Some((first, last)) = first.zip(self.periods.iter().rposition(is_rough)) else {
+            return;
+        };
+        let rough = self
+            .periods
+            .iter()
+            .filter(|period| is_rough(period))
+            .count();
+        let calm = self.periods.len() - 1 - last;
+        if calm >= CALM_PERIODS && calm * rough >= SURPRISE * (last - first + CALM_PERIODS) {
+            log::debug!("The jitter has ended");
+            self.periods.drain(..=last);
+            self.update();
+        } else if calm >= 2 * CALM_PERIODS && last - first < FLOOR_PERIODS {
+            let others = self.periods.iter().filter(|period| !is_rough(period));
+            self.allowance = others.map(|period| period.worst).fold(0, Nanos::max) + BIN;
+        }
+    }
+
     /// The transit of the fastest packets of the last moments.
     pub fn floor(&self) -> Nanos {
         let count = self.periods.len();
-        self.least(count.saturating_sub(tune("reach", 4.0) as usize)..count)
+        self.least(count.saturating_sub(FLOOR_PERIODS)..count)
     }
 
     /// The transit of the fastest packets that are remembered, which a stall does not raise.

@@ -25,28 +25,6 @@ use estimate::Estimator;
 use fixed::Fixed;
 use source::{Arrival, Gain, Next, Source};
 
-pub(crate) fn tune(name: &'static str, value: f32) -> f32 {
-    #[cfg(test)]
-    {
-        static SET: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-            std::env::var("TUNE")
-                .unwrap_or_default()
-                .split_whitespace()
-                .map(|w| {
-                    w.split_once('=')
-                        .map(|(a, b)| (a.into(), b.parse().unwrap()))
-                        .unwrap()
-                })
-                .collect()
-        });
-        if let Some(found) = SET.iter().rfind(|pair| pair.0 == name) {
-            return found.1;
-        }
-    }
-    let _ = name;
-    value
-}
-
 /// Pending audio leaves whole if it is no longer than the first, and else in pieces of the second.
 const LONGEST_OUTPUT: Nanos = 30 * MILLISECOND;
 const PIECE: Nanos = 20 * MILLISECOND;
@@ -209,7 +187,10 @@ impl<S: Source> Playout<S> {
             self.fixed
                 .note(arrival.time, arrival.time - arrival.position, is_late);
         }
-        if self.clock.is_none() && !is_late {
+        if self.clock.is_none()
+            && !is_late
+            && (self.first_arrivals.is_none() || Some(arrival.position) == self.source.position())
+        {
             let first = self.first_arrivals.map_or(arrival.time, |(first, _)| first);
             self.first_arrivals = Some((first, arrival.time));
         }

@@ -105,21 +105,36 @@ impl Placement {
         let early = packet.offset();
         let latest = *self.shift.get_or_insert(packet.offset() - counter);
         let (mut slot, shift) = match last {
-            None => (
-                unwrap(counter + latest, by_arrival.unwrap_or(packet.offset())),
-                latest,
-            ),
+            None => {
+                // At the start of a call, the path that came second is unlikely to be much faster.
+                let bias = |near| {
+                    if near < COUNTER_RANGE {
+                        COUNTER_RANGE / 3
+                    } else {
+                        0
+                    }
+                };
+                let near = by_arrival.map_or(packet.offset(), |near| near - bias(near));
+                (unwrap(counter + latest, near), latest)
+            }
             Some(last) => {
                 let near = format.frames_in(placed.position - last.base);
                 let tolerance = format.frames_in(TOLERANCE);
-                let fitting = [last.shift, latest]
+                let by_clock = last.end + format.frames_in(now - last.arrival) - 1;
+                let fitting = [(near, last.shift), (near, latest), (by_clock, last.shift)]
                     .into_iter()
-                    .map(|shift| (unwrap(counter + shift, near), shift))
-                    .find(|(slot, _)| (-tolerance..=tolerance + early).contains(&(slot - near)));
-                fitting.unwrap_or_else(|| {
-                    log::debug!("Resync: the counter of path {id} has restarted at slot {near}");
-                    (near, *self.shift.insert(near - counter))
-                })
+                    .map(|(near, shift)| (unwrap(counter + shift, near), shift, near))
+                    .find(|(slot, _, near)| {
+                        (-tolerance..=tolerance + early).contains(&(slot - near))
+                    });
+                fitting
+                    .map(|(slot, shift, _)| (slot, shift))
+                    .unwrap_or_else(|| {
+                        log::debug!(
+                            "Resync: the counter of path {id} has restarted at slot {near}"
+                        );
+                        (near, *self.shift.insert(near - counter))
+                    })
             }
         };
         let is_a_wrap_ahead = |near| packets < PROBATION && slot - near > COUNTER_RANGE / 2;

@@ -3,6 +3,7 @@
 use super::descriptions::Descriptions;
 use super::*;
 use crate::dsp::noise::Noise;
+use crate::scheme::adapt::Report;
 use crate::scheme::format::{Codec, Format, SchemeId};
 use crate::speech::speech;
 use crate::time::rtp::Header;
@@ -61,16 +62,7 @@ impl Call {
     fn new(scheme: SchemeId, codec: Codec, rate: u32) -> Self {
         Self {
             format: Format::new(scheme, codec, rate, 0).unwrap(),
-            config: Config {
-                factor: 2,
-                spread: 1,
-                bitrate: 60_000,
-                entropy_coding: true,
-                adaptive: false,
-                max_delay: 100 * MS,
-                silence_suppression: false,
-                paths: 1,
-            },
+            config: Config::default(),
             timing: DEFAULT,
             drift: 0,
             mute: 0..0,
@@ -176,7 +168,10 @@ impl Call {
                 }
             }
             if let Some(report) = playout.source.monitor().take_report() {
-                sender.report(&report);
+                sender.report(&Report {
+                    is_prompt: true,
+                    ..report
+                });
             }
             if tick % 10 == 0 {
                 heard.delays.push(playout.stats().delay / MS);
@@ -285,15 +280,15 @@ fn the_delay_rises_with_jitter_at_once_and_falls_within_seconds() {
         "{:?}",
         heard.delays
     );
-    assert!(heard.delay_at(25_000) <= 10, "{:?}", heard.delays);
+    assert!(heard.delay_at(22_000) <= 10, "{:?}", heard.delays);
     assert!(heard.counts.frames_concealed <= 5, "{:?}", heard.counts);
 }
 
 #[test]
 fn after_a_stall_all_speech_is_played_and_the_call_catches_up_at_every_rate() {
     for rate in [8000, 16_000, 44_100, 48_000] {
-        let slow = seconds(12);
-        let audio: Vec<_> = (0..12 * rate as usize)
+        let slow = seconds(16);
+        let audio: Vec<_> = (0..16 * rate as usize)
             .map(|index| slow[index * 8000 / rate as usize])
             .collect();
         let heard = Call::linear(rate).run(&audio, &mut stall(2000..3500));
@@ -305,11 +300,11 @@ fn after_a_stall_all_speech_is_played_and_the_call_catches_up_at_every_rate() {
         } = heard.counts;
         assert_eq!(
             (frames_complete + frames_partial, packets_late),
-            (600, 0),
+            (800, 0),
             "{rate}"
         );
         assert!(heard.delay_at(3600) > 1300, "{:?}", heard.delays);
-        assert!(heard.delay_at(11_000) < 100, "{rate}: {:?}", heard.delays);
+        assert!(heard.delay_at(15_000) < 20, "{rate}: {:?}", heard.delays);
         let (inserted, removed) = heard.stretch();
         assert_eq!(
             heard.samples.len() as u64 + removed,
@@ -485,53 +480,4 @@ fn late_packets_do_not_make_the_sender_spread_its_copies_but_bursts_of_loss_do()
     });
     let lost = call.run(&seconds(8), &mut |_, sent| (!hit(sent)).then_some(20));
     assert_eq!((late.spread, lost.spread), (1, 3));
-}
-
-#[test]
-#[ignore]
-fn tuning() {
-    let var = |name: &str| std::env::var(name).unwrap();
-    let audio = crate::speech::from_bytes(&std::fs::read(var("T_SPEECH")).unwrap());
-    for name in var("T_NETS").split(',') {
-        let traces: Vec<Vec<Nanos>> = name
-            .split('+')
-            .map(|name| {
-                std::fs::read_to_string(format!("{}/{name}.txt", var("T_DIR")))
-                    .unwrap()
-                    .split_whitespace()
-                    .map(|word| word.parse().unwrap())
-                    .collect()
-            })
-            .collect();
-        let mut call = Call::default();
-        call.config.adaptive = tune("adaptive", 1.0) > 0.0;
-        call.config.paths = traces.len();
-        call.config.factor = tune("factor", 2.0) as usize;
-        call.config.spread = tune("spread", 1.0) as usize;
-        call.timing = Timing::Adaptive(Bounds {
-            min: tune("min", 0.0) as Nanos * MS,
-            max: 2 * SECOND,
-        });
-        let heard = call.run(&audio, &mut |path, sent| {
-            Some(traces[path][(sent / 20) as usize % traces[path].len()])
-                .filter(|&delay| delay >= 0)
-        });
-        let all = [
-            vec![0; (heard.start / 125_000) as usize + 160],
-            heard.samples,
-        ]
-        .concat();
-        std::fs::write(
-            format!("{}/{name}.raw", var("T_OUT")),
-            crate::speech::to_bytes(&all),
-        )
-        .unwrap();
-        println!(
-            "#{name} {} {} {} {}",
-            heard.counts.frames_concealed,
-            heard.counts.frames_partial,
-            heard.stats.samples_inserted / 8,
-            heard.stats.samples_removed / 8
-        );
-    }
 }

@@ -46,13 +46,13 @@ pub struct ReportTimer {
 }
 
 impl ReportTimer {
-    /// The first report comes after half the interval.
+    /// The first report comes early, as a unicast session allows (6.2), so that a short call has one.
     pub fn new(ssrc: u32, now: Nanos) -> Self {
         let mut timer = Self {
             random: ChaCha8Rng::seed_from_u64(ssrc.into()),
             due: now,
         };
-        timer.restart(now, INTERVAL / 2);
+        timer.restart(now, INTERVAL / 10);
         timer
     }
 

@@ -21,6 +21,21 @@ pub struct Config {
     pub paths: usize,
 }
 
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            factor: 2,
+            spread: 1,
+            bitrate: 60_000,
+            entropy_coding: true,
+            adaptive: false,
+            max_delay: 100 * crate::time::MILLISECOND,
+            silence_suppression: false,
+            paths: 1,
+        }
+    }
+}
+
 /// The plans that a sender may follow. The first is the one that it starts with.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Plans {
