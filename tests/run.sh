@@ -6,7 +6,7 @@ source "$(dirname "$(readlink -f "$0")")/../pipelines/setup.sh"
 cd "$MDC_ROOT"
 
 # The peers that tests talk to, SRTP, and the tools of the test in network namespaces.
-install_packages "${MDC_PACKAGES[@]}" gstreamer1.0-plugins-bad ffmpeg baresip-core iproute2 nftables
+install_packages "${MDC_PACKAGES[@]}" gstreamer1.0-plugins-bad ffmpeg libbcg729-dev baresip-core iproute2 nftables
 need_cargo
 
 cargo build --locked

@@ -1,6 +1,7 @@
 //! Speech codecs. None does I/O, and each keeps all its state in one struct.
 
 pub mod adpcm;
+mod dtx;
 pub mod fs1016;
 pub mod g711;
 pub mod g7231;
@@ -27,6 +28,16 @@ pub struct Vocoder<E: ?Sized = dyn FrameEncoder, D: ?Sized = dyn FrameDecoder> {
     pub decoder: fn() -> Box<D>,
 }
 
+/// What an encoder with discontinuous transmission (DTX) made of a frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FrameKind {
+    Speech,
+    /// A silence insertion descriptor, from which the decoder makes comfort noise.
+    Sid,
+    /// Nothing need be sent. G.723.1 has a byte that stands for such a frame in a file.
+    Untransmitted,
+}
+
 /// An encoder of a standard bitstream, a frame at a time.
 pub trait FrameEncoder: Send {
     fn frame_samples(&self) -> usize;
@@ -43,6 +54,17 @@ pub trait FrameEncoder: Send {
 
     /// Codes `frame_samples` new samples and appends the frame to `out`.
     fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>);
+
+    /// Whether the codec has silence descriptors.
+    fn has_dtx(&self) -> bool {
+        false
+    }
+
+    /// Like `encode`, but describes the pauses of speech as noise. The two may take turns.
+    fn encode_with_dtx(&mut self, samples: &[i16], out: &mut Vec<u8>) -> FrameKind {
+        self.encode(samples, out);
+        FrameKind::Speech
+    }
 }
 
 /// A decoder of a standard bitstream, a frame at a time.

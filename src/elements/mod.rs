@@ -17,6 +17,7 @@ mod mdcrtpsink;
 mod mdcrtpsrc;
 mod mdcsplit;
 mod melp;
+mod neighbours;
 mod pcm;
 #[allow(dead_code)]
 mod playout;

@@ -14,6 +14,8 @@ use crate::dsp::sample::to_float;
 use crate::dsp::vector::argmax;
 use std::ops::Range;
 
+/// Clause 2.3.
+pub const HIGH_PASS: Biquad = Biquad::new([1.0, -1.0, 0.0], [-127.0 / 128.0, 0.0]);
 /// The window is centred on a block.
 const WINDOW: usize = BLOCK + 2 * LOOKAHEAD;
 const LAG_BANDWIDTH: f32 = 42.5 / 8000.0;
@@ -48,7 +50,7 @@ impl Default for Analysis {
         let mut window = [0.0; WINDOW];
         hamming(&mut window);
         Self {
-            high_pass: Biquad::new([1.0, -1.0, 0.0], [-127.0 / 128.0, 0.0]),
+            high_pass: HIGH_PASS,
             window,
             lag_window: lag_window(LAG_BANDWIDTH, NOISE_FLOOR),
             span: 0,

@@ -50,6 +50,19 @@ pub fn frame_bytes(first: u8) -> usize {
 }
 
 impl Frame {
+    /// Appends the frame's 24, 20, 4 or 1 bytes.
+    pub fn write(&self, out: &mut Vec<u8>) {
+        match *self {
+            Self::Speech(speech) => speech.write(out),
+            Self::Sid { lsp, level } => {
+                let [low, middle, high] = lsp.0;
+                let fields = u32::from_be_bytes([level, low, middle, high]);
+                out.extend((fields << 2 | 2).to_le_bytes());
+            }
+            Self::Untransmitted => out.push(3),
+        }
+    }
+
     pub fn parse(bytes: &[u8]) -> Result<Self, Invalid> {
         let mut frame = Self::parse_without_pulses(bytes)?;
         if let Self::Speech(speech) = &mut frame {

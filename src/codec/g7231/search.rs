@@ -1,13 +1,14 @@
 //! Analysis by synthesis: chooses the excitation of each subframe (G.723.1, clauses 2.12 to 2.19).
 
 use super::analysis::Analysis;
+use super::comfort_noise::ComfortNoise;
 use super::excitation::{Repeat, Subframe, TapTable};
 use super::grid::{Choice, Grid};
 use super::layout::{Layout, Placement};
 use super::pitch_search::TapResponses;
 use super::taming::Taming;
 use super::weighting::{Ringing, Weighting};
-use super::{BLOCK, LAGS, REACH, Rate, SUBFRAMES, acelp, mpmlq};
+use super::{BLOCK, FRAME, LAGS, REACH, Rate, SUBFRAMES, acelp, mpmlq};
 use crate::dsp::convolve::{MAX_SUBFRAME, backward_filter, convolve, repeat_at_lag};
 use crate::dsp::lpc::Lpc;
 use crate::dsp::vector::add_scaled;
@@ -96,6 +97,13 @@ impl Search {
             self.commit(&subframes[index], &weighting, residual);
         }
         subframes
+    }
+
+    /// Moves past a frame of comfort noise, whose excitation the decoder makes alike.
+    pub(super) fn rest(&mut self, noise: &mut ComfortNoise) {
+        noise.fill(&mut self.excitation[..REACH + FRAME]);
+        self.excitation.copy_within(FRAME..FRAME + REACH, 0);
+        self.ringing = Ringing::default();
     }
 
     fn choose(&mut self, task: &Task<'_>) -> Subframe {

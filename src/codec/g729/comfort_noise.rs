@@ -43,7 +43,7 @@ impl ComfortNoise {
 }
 
 /// Clause B.4.2.1: -12 dB, then steps of 4 dB from -4 to 12, then steps of 2 dB from 16 to 66.
-fn level(sid: Sid) -> f32 {
+pub fn level(sid: Sid) -> f32 {
     let decibels = match sid.energy {
         0 => -12.0,
         1..=5 => 4.0 * sid.energy as f32 - 8.0,

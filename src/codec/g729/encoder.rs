@@ -1,17 +1,19 @@
-//! The encoder of the standard bitstream (clause 3).
+//! The encoder of the standard bitstream (clause 3, and Annex B).
 
 use super::adaptive_codebook::{self, Adaptive};
 use super::analysis::{Analyzer, INPUT_FILTER, take_in};
+use super::comfort_noise;
 use super::delay::{Delay, LAGS, SUBMULTIPLE_TOLERANCE};
 use super::excitation::Excitation;
 use super::fixed_codebook::{self, Pulse, STANDARD_TRACKS, Sharpening};
-use super::frame::{Frame, SubframeCode};
+use super::frame::{Frame, Sid, SubframeCode};
 use super::gains::{GainError, GainQuantizer, Taming};
 use super::lsp_quantizer::{LspInterpolator, LspQuantizer};
 use super::pulse_search::{self, Effort};
 use super::weighting::{Filters, Target, Weighting};
 use super::{FRAME, SUBFRAME};
-use crate::codec::FrameEncoder;
+use crate::codec::dtx::{Background, Decision, Dtx, nearest_level};
+use crate::codec::{FrameEncoder, FrameKind};
 use crate::dsp::biquad::Biquad;
 use crate::dsp::postfilter::PoleZero;
 use crate::dsp::{ORDER, pitch};
@@ -28,7 +30,7 @@ const EFFORT: Effort = Effort {
     moves_on_best: 2,
 };
 
-/// Makes frames of 10 bytes.
+/// Makes frames of 10 bytes, and with DTX SID frames of 2.
 #[derive(Debug, Clone)]
 pub struct Encoder {
     input_filter: Biquad,
@@ -44,6 +46,8 @@ pub struct Encoder {
     gains: GainQuantizer,
     last_pitch_gain: f32,
     taming: Taming,
+    /// While frames are coded with DTX.
+    dtx: Option<Box<Dtx>>,
 }
 
 impl Default for Encoder {
@@ -62,6 +66,7 @@ impl Default for Encoder {
             gains: GainQuantizer::default(),
             last_pitch_gain: 0.0,
             taming: Taming::default(),
+            dtx: None,
         }
     }
 }
@@ -105,8 +110,37 @@ impl Encoder {
         frame
     }
 
+    /// Clause B.4.2.
+    fn describe(&mut self, background: &Background) -> Sid {
+        let sid = self.lsp.search_sid(&background.spectrum());
+        let wanted = background.excitation_level(&self.lsp.decode_sid(sid));
+        let with_energy = |code: u8| Sid {
+            energy: code.into(),
+            ..sid
+        };
+        with_energy(nearest_level(wanted, 32, |code| {
+            comfort_noise::level(with_energy(code))
+        }))
+    }
+
+    /// Moves past a frame of comfort noise. Decoders differ in the excitation that they make for
+    /// it, so the speech that follows is coded as if it had been zero.
+    fn rest(&mut self) {
+        let quantized = self.quantized.advance(&self.lsp.last());
+        let unquantized = self.unquantized.advance(&self.lsp.last());
+        self.weight_speech(&from_fn(|i| Filters::new(quantized[i], &unquantized[i])));
+        self.excitation = Excitation::default();
+        self.weighting = Weighting::default();
+        self.last_pitch_gain = 0.0;
+    }
+
     /// Clause 3.4.
     fn open_loop_lag(&mut self, filters: &[Filters; 2]) -> usize {
+        self.weight_speech(filters);
+        pitch::open_loop(&self.weighted_speech, FRAME, LAGS, SUBMULTIPLE_TOLERANCE).lag
+    }
+
+    fn weight_speech(&mut self, filters: &[Filters; 2]) {
         self.weighted_speech.copy_within(FRAME.., 0);
         let new = &mut self.weighted_speech[LONGEST_LAG..];
         new.copy_from_slice(&self.speech[START..START + FRAME]);
@@ -114,7 +148,6 @@ impl Encoder {
             self.speech_weighting
                 .filter(&filters.zeros, &filters.poles, subframe);
         }
-        pitch::open_loop(&self.weighted_speech, FRAME, LAGS, SUBMULTIPLE_TOLERANCE).lag
     }
 
     /// Codes the rest of a subframe whose delay is chosen. Returns the codes of pulses and gains.
@@ -172,7 +205,30 @@ impl FrameEncoder for Encoder {
     }
 
     fn encode(&mut self, samples: &[i16], out: &mut Vec<u8>) {
+        self.dtx = None;
         take_in(&mut self.input_filter, samples, &mut self.speech);
         out.extend(self.frame().to_bytes());
+    }
+
+    fn has_dtx(&self) -> bool {
+        true
+    }
+
+    fn encode_with_dtx(&mut self, samples: &[i16], out: &mut Vec<u8>) -> FrameKind {
+        take_in(&mut self.input_filter, samples, &mut self.speech);
+        let start = || Box::new(Dtx::new(INPUT_FILTER));
+        let kind = match self.dtx.get_or_insert_with(start).decide(samples) {
+            Decision::Speech => {
+                out.extend(self.frame().to_bytes());
+                return FrameKind::Speech;
+            }
+            Decision::Describe(background) => {
+                out.extend(self.describe(&background).to_bytes());
+                FrameKind::Sid
+            }
+            Decision::Untransmitted => FrameKind::Untransmitted,
+        };
+        self.rest();
+        kind
     }
 }

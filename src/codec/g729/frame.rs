@@ -93,6 +93,11 @@ impl Sid {
             energy: bits >> 1 & 31,
         }
     }
+
+    pub fn to_bytes(self) -> [u8; 2] {
+        let bits = self.predictor << 15 | self.first << 10 | self.second << 6 | self.energy << 1;
+        (bits as u16).to_be_bytes()
+    }
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use super::tables::{
 use crate::dsp::ORDER;
 use crate::dsp::lpc::Lpc;
 use crate::dsp::lsp::{Lsp, lpc_from_cosines, spread_pairs};
+use crate::dsp::vector::argmin;
 use crate::dsp::vq::Codebook;
 use std::array::from_fn;
 
@@ -89,6 +90,18 @@ impl LspQuantizer {
             }
         }
         best.1
+    }
+
+    /// The spectrum fields of a SID frame with the least weighted error. It tries all 1024.
+    pub fn search_sid(&self, lsp: &Lsp) -> Sid {
+        let weights = lsp.weights();
+        let sid = |code: usize| Sid::from_bytes(((code << 6) as u16).to_be_bytes());
+        let errors: [f32; 1024] = from_fn(|code| {
+            let decoded = self.clone().decode_sid(sid(code));
+            let error = |i: usize| weights[i] * (decoded.0[i] - lsp.0[i]).powi(2);
+            (0..ORDER).map(error).sum()
+        });
+        sid(argmin(&errors))
     }
 
     pub fn decode(&mut self, code: LspCode) -> Lsp {

@@ -14,7 +14,7 @@ mod encoder;
 mod erasure;
 pub mod excitation;
 pub mod fixed_codebook;
-mod frame;
+pub mod frame;
 pub mod gains;
 pub mod lsp_quantizer;
 pub mod postfilter;

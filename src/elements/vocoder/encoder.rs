@@ -3,10 +3,9 @@
 //! A packet is stamped with the time of the audio that it decodes to. The encoder waits for the
 //! codec's lookahead beyond that, and reports the wait as latency.
 
+use super::packer::Packer;
 use super::{LONGEST_GAP, Vocoder, duration};
-use crate::codec::FrameEncoder;
-use crate::codec::g7231::MAX_FRAME_BYTES;
-use crate::elements::{Flow, TYPE_CHECKED, caps, pcm};
+use crate::elements::{Flow, TYPE_CHECKED, caps, neighbours, pcm};
 use gst::glib;
 use gst_audio::AudioEncoder;
 use gst_audio::prelude::*;
@@ -20,37 +19,7 @@ const MAX_PTIME: u32 = 200;
 struct Settings {
     ptime: u32,
     bitrate: u32,
-}
-
-/// A run of audio without a break.
-struct Stream {
-    codec: Box<dyn FrameEncoder>,
-    primed: bool,
-    /// Audio that no packet holds yet. Once primed, the codec has seen the first `lookahead`.
-    samples: Vec<i16>,
-}
-
-impl Stream {
-    /// Codes the next `length` samples in whole frames. Silence follows the end of the audio.
-    fn packet(&mut self, length: usize, bitrate: u32) -> Vec<u8> {
-        let (frame, lookahead) = (self.codec.frame_samples(), self.codec.lookahead());
-        let (held, end) = (
-            self.samples.len(),
-            lookahead + length.next_multiple_of(frame),
-        );
-        self.samples.resize(held.max(end), 0);
-        if !std::mem::replace(&mut self.primed, true) {
-            self.codec.prime(&self.samples[..lookahead]);
-        }
-        self.codec.set_bitrate(bitrate);
-        let mut packet = Vec::with_capacity(length.div_ceil(frame) * MAX_FRAME_BYTES);
-        for samples in self.samples[lookahead..end].chunks_exact(frame) {
-            self.codec.encode(samples, &mut packet);
-        }
-        self.samples.truncate(held);
-        self.samples.drain(..length);
-        packet
-    }
+    dtx: bool,
 }
 
 pub struct Encoder {
@@ -59,7 +28,7 @@ pub struct Encoder {
     frame_samples: usize,
     lookahead: usize,
     settings: Mutex<Settings>,
-    stream: Mutex<Option<Stream>>,
+    stream: Mutex<Option<Packer>>,
 }
 
 impl Encoder {
@@ -73,6 +42,7 @@ impl Encoder {
             settings: Mutex::new(Settings {
                 ptime: 0,
                 bitrate: vocoder.bitrates[0],
+                dtx: false,
             }),
             stream: Mutex::default(),
         }
@@ -87,7 +57,8 @@ impl Encoder {
     }
 
     pub fn properties(vocoder: &Vocoder) -> Vec<glib::ParamSpec> {
-        let frame = duration((vocoder.encoder)().frame_samples()).useconds() as f64 / 1000.0;
+        let codec = (vocoder.encoder)();
+        let frame = duration(codec.frame_samples()).useconds() as f64 / 1000.0;
         let usual = frame * vocoder.packet_frames as f64;
         let ptime = glib::ParamSpecUInt::builder("ptime")
             .nick("Packet time")
@@ -97,10 +68,17 @@ impl Encoder {
             .maximum(MAX_PTIME)
             .mutable_playing()
             .build();
+        let dtx = glib::ParamSpecBoolean::builder("dtx")
+            .nick("Discontinuous transmission")
+            .blurb("Send silence descriptors in place of the pauses of speech")
+            .mutable_playing()
+            .build();
+        let mut specs = vec![ptime];
+        specs.extend(codec.has_dtx().then_some(dtx));
         let mut rates = vocoder.bitrates.to_vec();
         rates.sort_unstable();
         let &[lowest, .., highest] = &rates[..] else {
-            return vec![ptime];
+            return specs;
         };
         let names: Vec<_> = rates.iter().map(u32::to_string).collect();
         let bitrate = glib::ParamSpecUInt::builder("bitrate")
@@ -114,15 +92,17 @@ impl Encoder {
             .default_value(vocoder.bitrates[0])
             .mutable_playing()
             .build();
-        vec![ptime, bitrate]
+        specs.push(bitrate);
+        specs
     }
 
     pub fn set_property(&self, name: &str, value: &glib::Value) {
-        let value: u32 = value.get().expect(TYPE_CHECKED);
         let mut settings = self.settings.lock().unwrap();
         match name {
-            "ptime" => settings.ptime = value,
+            "ptime" => settings.ptime = value.get().expect(TYPE_CHECKED),
+            "dtx" => settings.dtx = value.get().expect(TYPE_CHECKED),
             "bitrate" => {
+                let value: u32 = value.get().expect(TYPE_CHECKED);
                 let rates = self.vocoder.bitrates.iter().copied();
                 settings.bitrate = rates
                     .min_by_key(|rate| rate.abs_diff(value))
@@ -136,6 +116,7 @@ impl Encoder {
         let settings = self.settings.lock().unwrap();
         match name {
             "ptime" => settings.ptime.to_value(),
+            "dtx" => settings.dtx.to_value(),
             "bitrate" => settings.bitrate.to_value(),
             _ => unreachable!("GObject checks the name"),
         }
@@ -181,11 +162,7 @@ impl Encoder {
         let mut stream = match (held, buffer) {
             (Some(stream), _) => stream,
             (None, None) => return Ok(gst::FlowSuccess::Ok),
-            (None, Some(_)) => Stream {
-                codec: (self.vocoder.encoder)(),
-                primed: false,
-                samples: Vec::new(),
-            },
+            (None, Some(_)) => Packer::new((self.vocoder.encoder)()),
         };
         let Some(buffer) = buffer else {
             while !stream.samples.is_empty() {
@@ -211,13 +188,67 @@ impl Encoder {
         flow
     }
 
-    fn send(&self, element: &AudioEncoder, stream: &mut Stream, length: usize) -> Flow {
-        let bitrate = self.settings.lock().unwrap().bitrate;
-        let packet = gst::Buffer::from_mut_slice(stream.packet(length, bitrate));
-        element.finish_frame(
-            Some(packet),
-            length.next_multiple_of(self.frame_samples) as i32,
-        )
+    fn send(&self, element: &AudioEncoder, stream: &mut Packer, length: usize) -> Flow {
+        if stream.is_new() || element.src_pad().needs_reconfigure() {
+            stream.for_rtpg723pay = self.feeds_rtpg723pay(element);
+        }
+        let Settings { bitrate, dtx, .. } = *self.settings.lock().unwrap();
+        stream.code(length, bitrate, dtx, |piece| {
+            // The base class stamps only buffers that have bytes, so a gap gets one until `pre_push`.
+            let (bytes, flags) = match piece.bytes {
+                bytes if bytes.is_empty() => (vec![0], gst::BufferFlags::GAP),
+                // `rtpg729pay` moves its RTP time past a gap only for this flag. Both stock
+                // payloaders set the marker bit for it.
+                bytes if piece.resumes => (bytes, gst::BufferFlags::DISCONT),
+                bytes => (bytes, gst::BufferFlags::empty()),
+            };
+            let mut buffer = gst::Buffer::from_mut_slice(bytes);
+            buffer.make_mut().set_flags(flags);
+            element
+                .finish_frame(Some(buffer), piece.samples as i32)
+                .map(drop)
+        })?;
+        Ok(gst::FlowSuccess::Ok)
+    }
+
+    /// Turns the stand-in for untransmitted frames into a gap event.
+    pub fn pre_push(element: &AudioEncoder, buffer: gst::Buffer) -> Option<gst::Buffer> {
+        if !buffer.flags().contains(gst::BufferFlags::GAP) {
+            return Some(buffer);
+        }
+        let gap = gst::event::Gap::new(buffer.pts()?, buffer.duration());
+        element.src_pad().push_event(gap);
+        None
+    }
+
+    /// Also warns if its packets will be shorter than `ptime`.
+    fn feeds_rtpg723pay(&self, element: &AudioEncoder) -> bool {
+        let is_it = |each: &gst::Element| each.factory().is_some_and(|f| f.name() == "rtpg723pay");
+        let pads = neighbours::beyond(element.src_pad());
+        let Some(payloader) = pads
+            .iter()
+            .filter_map(|pad| pad.parent_element())
+            .find(is_it)
+        else {
+            return false;
+        };
+        let (wanted, frame) = (
+            *duration(self.packet_samples()),
+            *duration(self.frame_samples),
+        );
+        let least = payloader.property::<i64>("min-ptime").unsigned_abs();
+        if least.next_multiple_of(frame).max(frame) < wanted {
+            gst::element_warning!(
+                element,
+                gst::LibraryError::Settings,
+                (
+                    "The ptime of {} does not set the length of RTP packets: give {} min-ptime={wanted}",
+                    element.name(),
+                    payloader.name()
+                )
+            );
+        }
+        true
     }
 
     pub fn sink_event(&self, imp: &impl AudioEncoderImpl, event: gst::Event) -> bool {

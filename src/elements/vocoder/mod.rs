@@ -3,6 +3,7 @@
 
 pub mod decoder;
 pub mod encoder;
+mod packer;
 mod subclass;
 pub mod timeline;
 

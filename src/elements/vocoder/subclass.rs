@@ -28,6 +28,10 @@ macro_rules! elements {
                     self.0.handle_frame(self.obj().upcast_ref(), buffer)
                 }
 
+                fn pre_push(&self, buffer: gst::Buffer) -> Result<Option<gst::Buffer>, gst::FlowError> {
+                    Ok(Shared::pre_push(self.obj().upcast_ref(), buffer))
+                }
+
                 fn sink_event(&self, event: gst::Event) -> bool {
                     self.0.sink_event(self, event)
                 }
