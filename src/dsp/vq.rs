@@ -1,6 +1,5 @@
 //! Vector quantisation: the search of a codebook under a weighted squared error.
 
-use super::vector::argmin;
 use multiversion::multiversion;
 
 /// `SIZE` vectors of `DIM` values, stored by column so that a search takes many at once.
@@ -51,19 +50,48 @@ impl<const DIM: usize, const SIZE: usize> Codebook<DIM, SIZE> {
         target: &[f32; DIM],
         weights: &[f32; DIM],
     ) -> [(usize, f32); COUNT] {
-        let mut distances = self.distances(target, weights);
-        std::array::from_fn(|_| {
-            let index = argmin(&distances);
-            (
-                index,
-                std::mem::replace(&mut distances[index], f32::INFINITY),
-            )
-        })
+        shortlist(&self.columns, target, weights)
     }
+}
+
+/// Distances are not negative, so their bits sort like integers. With the low bits given over to
+/// the index, one minimum finds both the least distance and its row.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn shortlist<const DIM: usize, const SIZE: usize, const COUNT: usize>(
+    columns: &[[f32; SIZE]; DIM],
+    target: &[f32; DIM],
+    weights: &[f32; DIM],
+) -> [(usize, f32); COUNT] {
+    let distances = distances_inline(columns, target, weights);
+    let mask = SIZE.next_power_of_two() as u32 - 1;
+    let mut keys = [0; SIZE];
+    for (row, (key, distance)) in keys.iter_mut().zip(distances).enumerate() {
+        *key = distance.to_bits() & !mask | row as u32;
+    }
+    // The barrier keeps the optimiser from taking the registers above apart to suit the reduction.
+    let keys = std::hint::black_box(&keys);
+    let (mut nearest, mut floor) = ([(0, 0.0); COUNT], 0u32);
+    for entry in &mut nearest {
+        // Keys below the floor, which are on the list already, wrap round to the top.
+        let above = keys.iter().map(|key| key.wrapping_sub(floor));
+        let least = above.fold(u32::MAX, u32::min).wrapping_add(floor);
+        let row = (least & mask) as usize;
+        (*entry, floor) = ((row, distances[row]), least.wrapping_add(1));
+    }
+    nearest
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn distances<const DIM: usize, const SIZE: usize>(
+    columns: &[[f32; SIZE]; DIM],
+    target: &[f32; DIM],
+    weights: &[f32; DIM],
+) -> [f32; SIZE] {
+    distances_inline(columns, target, weights)
+}
+
+#[inline(always)]
+fn distances_inline<const DIM: usize, const SIZE: usize>(
     columns: &[[f32; SIZE]; DIM],
     target: &[f32; DIM],
     weights: &[f32; DIM],

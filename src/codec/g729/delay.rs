@@ -23,6 +23,8 @@ impl Default for Delay {
 
 impl Delay {
     pub const SHORTEST: Self = Self(3 * *LAGS.start() - 2);
+    /// P1 has no fractions beyond this.
+    pub const FIRST_WHOLE: Self = Self::from_absolute(FIRST_WHOLE_CODE);
 
     pub const fn whole(lag: usize) -> Self {
         Self(3 * lag)

@@ -9,7 +9,7 @@ use super::fixed_codebook::{self, Pulse, STANDARD_TRACKS, Sharpening};
 use super::frame::{Frame, Sid, SubframeCode};
 use super::gains::{GainError, GainQuantizer, Taming};
 use super::lsp_quantizer::{LspInterpolator, LspQuantizer};
-use super::pulse_search::{self, Effort};
+use super::pulse_search::{Effort, PulseSearch};
 use super::weighting::{Filters, Target, Weighting};
 use super::{FRAME, SUBFRAME};
 use crate::codec::dtx::{Background, Decision, Dtx, nearest_level};
@@ -24,6 +24,8 @@ const LOOKAHEAD: usize = 40;
 /// Where the frame being coded starts in the window.
 const START: usize = WINDOW - LOOKAHEAD - FRAME;
 const LONGEST_LAG: usize = *LAGS.end();
+/// FFmpeg takes the last code of P2, a third of a sample more, for an error.
+const LONGEST_DELAY: Delay = Delay(3 * LONGEST_LAG + 1);
 const EFFORT: Effort = Effort {
     starts: 3,
     moves_on_each: 0,
@@ -43,6 +45,7 @@ pub struct Encoder {
     weighted_speech: [f32; LONGEST_LAG + FRAME],
     weighting: Weighting,
     excitation: Excitation,
+    pulse_search: PulseSearch,
     gains: GainQuantizer,
     last_pitch_gain: f32,
     taming: Taming,
@@ -63,6 +66,7 @@ impl Default for Encoder {
             weighted_speech: [0.0; LONGEST_LAG + FRAME],
             weighting: Weighting::default(),
             excitation: Excitation::default(),
+            pulse_search: PulseSearch::default(),
             gains: GainQuantizer::default(),
             last_pitch_gain: 0.0,
             taming: Taming::default(),
@@ -87,20 +91,23 @@ impl Encoder {
         for (i, filters) in filters.iter().enumerate() {
             let speech = &self.speech[START + i * SUBFRAME - ORDER..];
             let target = self.weighting.target(filters, speech);
-            let origin = *delays.start();
-            let code = |delay: Delay| {
-                if i == 0 {
-                    delay.absolute()
-                } else {
-                    Some(delay.0 - origin.0)
-                }
+            let (origin, last) = delays.into_inner();
+            let whole_from = if i == 0 {
+                Delay::FIRST_WHOLE
+            } else {
+                LONGEST_DELAY
             };
-            // FFmpeg takes the last code of P2 for an error.
-            let allowed = |delay: Delay| code(delay).is_some() && delay.lag() <= LONGEST_LAG;
-            let delay = adaptive_codebook::search(&mut self.excitation, &target, delays, allowed);
+            let searched = origin..=last.min(LONGEST_DELAY);
+            let delay =
+                adaptive_codebook::search(&mut self.excitation, &target, searched, whole_from);
+            let code = if i == 0 {
+                delay.absolute()
+            } else {
+                Some(delay.0 - origin.0)
+            };
             let (pulses, gains) = self.excite(filters, &target, delay);
             frame.subframes[i] = SubframeCode {
-                delay: code(delay).unwrap_or_default(),
+                delay: code.unwrap_or_default(),
                 pulses,
                 gains,
             };
@@ -164,7 +171,7 @@ impl Encoder {
         let sharpening = Sharpening::new(delay, self.last_pitch_gain);
         let response = sharpening.apply(target.response);
         let mut pulses = [Pulse::default(); 4];
-        pulse_search::search(
+        self.pulse_search.search(
             &adaptive.remainder(target),
             &response,
             &STANDARD_TRACKS,

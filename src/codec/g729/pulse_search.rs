@@ -7,7 +7,7 @@
 
 use super::fixed_codebook::{Pulse, TRACKS, Tracks};
 use crate::dsp::convolve::backward_filter;
-use crate::dsp::vector::argmax;
+use crate::dsp::vector::{LANES, argmax};
 use multiversion::multiversion;
 use std::array::from_fn;
 
@@ -24,25 +24,40 @@ pub struct Effort {
     pub moves_on_best: usize,
 }
 
-/// Puts each of at least two `pulses` on its `tracks`, so that through `response` they are most
-/// like `target`. `N` is a multiple of five, at most 160.
-pub fn search<const N: usize>(
-    target: &[f32; N],
-    response: &[f32; N],
-    tracks: &[Tracks],
-    effort: Effort,
-    pulses: &mut [Pulse],
-) {
-    let mut backward = [0.0; N];
-    backward_filter(target, response, &mut backward);
-    let positions = match N / TRACKS {
-        ..=8 => best_positions::<N, 8>(&backward, response, tracks, effort),
-        9..=16 => best_positions::<N, 16>(&backward, response, tracks, effort),
-        _ => best_positions::<N, 32>(&backward, response, tracks, effort),
-    };
-    for (pulse, position) in pulses.iter_mut().zip(positions) {
-        let positive = backward[usize::from(position)] >= 0.0;
-        *pulse = Pulse { position, positive };
+/// The search's working memory, which is too large to clear for every subframe.
+#[derive(Debug, Clone, Default)]
+pub struct PulseSearch {
+    room: Vec<f32>,
+}
+
+impl PulseSearch {
+    /// Puts each of at least two `pulses` on its `tracks`, so that through `response` they are most
+    /// like `target`. `N` is a multiple of five, at most 160.
+    pub fn search<const N: usize>(
+        &mut self,
+        target: &[f32; N],
+        response: &[f32; N],
+        tracks: &[Tracks],
+        effort: Effort,
+        pulses: &mut [Pulse],
+    ) {
+        let mut backward = [0.0; N];
+        backward_filter(target, response, &mut backward);
+        let positions = match N / TRACKS {
+            ..=8 => {
+                best_positions::<N, 8>(&backward, response, tracks, effort, grids(&mut self.room))
+            }
+            9..=16 => {
+                best_positions::<N, 16>(&backward, response, tracks, effort, grids(&mut self.room))
+            }
+            _ => {
+                best_positions::<N, 32>(&backward, response, tracks, effort, grids(&mut self.room))
+            }
+        };
+        for (pulse, position) in pulses.iter_mut().zip(positions) {
+            let positive = backward[usize::from(position)].is_sign_positive();
+            *pulse = Pulse { position, positive };
+        }
     }
 }
 
@@ -52,9 +67,9 @@ fn best_positions<const N: usize, const WIDTH: usize>(
     response: &[f32; N],
     tracks: &[Tracks],
     effort: Effort,
+    products: &mut [Grid<WIDTH>; N],
 ) -> [u8; MAX_PULSES] {
-    let mut products = Aligned([[[0.0; WIDTH]; TRACKS]; N]);
-    let problem = Problem::new(backward, response, tracks, &mut products.0);
+    let problem = Problem::new(backward, response, tracks, products);
     let count = tracks.len();
     let mut best = Codeword::EMPTY;
     for start in 0..effort.starts {
@@ -75,9 +90,14 @@ fn best_positions<const N: usize, const WIDTH: usize>(
     best.positions
 }
 
-/// So that no register straddles two cache lines.
-#[repr(align(32))]
-struct Aligned<T>(T);
+/// `N` grids in `room`, placed so that no register straddles two cache lines.
+#[inline(always)]
+fn grids<const N: usize, const WIDTH: usize>(room: &mut Vec<f32>) -> &mut [Grid<WIDTH>; N] {
+    room.resize(room.len().max(N * TRACKS * WIDTH + LANES), 0.0);
+    let start = room.as_ptr().addr().wrapping_neg() / size_of::<f32>() % LANES;
+    let grids = room[start..].as_chunks_mut().0.as_chunks_mut().0;
+    grids.first_chunk_mut().expect("there is room")
+}
 
 /// A value for each position, by track, padded to whole registers.
 type Grid<const WIDTH: usize> = [[f32; WIDTH]; TRACKS];
@@ -146,7 +166,8 @@ impl<'a, const N: usize, const WIDTH: usize> Problem<'a, N, WIDTH> {
         tracks: &'a [Tracks],
         products: &'a mut [Grid<WIDTH>; N],
     ) -> Self {
-        let sign = |value: f32| if value >= 0.0 { 1.0 } else { -1.0 };
+        // A comparison here would become a branch that cannot be predicted.
+        let sign = |value: f32| 1.0f32.copysign(value);
         let backward_grid = grid::<N, WIDTH>(0.0, |n| backward[n]);
         let (mut signs, mut strengths) = (backward_grid, backward_grid);
         for track in 0..TRACKS {
@@ -287,7 +308,7 @@ mod tests {
         let response: [f32; 40] = from_fn(|n| 0.5f32.powi(n as i32) * (n as f32).cos());
         for code in (0..1 << 17).step_by(997) {
             let (sent, mut found) = (from_code(code), [Pulse::default(); 4]);
-            search(
+            PulseSearch::default().search(
                 &filtered(&sent, &response),
                 &response,
                 &STANDARD_TRACKS,
@@ -302,7 +323,7 @@ mod tests {
     fn silence_leaves_each_pulse_on_its_track() {
         let tracks = [0, 1, 2, 3, 4].map(|track| Tracks::new(track, 1));
         let mut pulses = [Pulse::default(); 5];
-        search(&[0.0; 60], &[1.0; 60], &tracks, EFFORT, &mut pulses);
+        PulseSearch::default().search(&[0.0; 60], &[1.0; 60], &tracks, EFFORT, &mut pulses);
         assert!(pulses.iter().all(|pulse| pulse.position < 60));
         assert_eq!(pulses.map(|pulse| pulse.position % 5), [0, 1, 2, 3, 4]);
     }

@@ -15,7 +15,7 @@ use crate::codec::g729::delay::LAGS;
 use crate::codec::g729::excitation::Excitation;
 use crate::codec::g729::fixed_codebook::{self, Pulse};
 use crate::codec::g729::gains::{GainError, Gains, Taming};
-use crate::codec::g729::pulse_search::{self, Effort};
+use crate::codec::g729::pulse_search::{Effort, PulseSearch};
 use crate::codec::g729::weighting::{Filters, Target, Weighting};
 use crate::dsp::ORDER;
 use crate::dsp::biquad::Biquad;
@@ -50,6 +50,7 @@ pub struct Encoder {
     weighted_speech: [f32; LONGEST_LAG + LONGEST_SET],
     classifier: Classifier,
     weighting: Weighting,
+    pulse_search: PulseSearch,
     excitation: Excitation,
     taming: Taming,
 }
@@ -82,6 +83,7 @@ impl Encoder {
             weighted_speech: [0.0; _],
             classifier: Classifier::default(),
             weighting: Weighting::default(),
+            pulse_search: PulseSearch::default(),
             excitation: Excitation::default(),
             taming: Taming::default(),
         }
@@ -246,7 +248,7 @@ impl Encoder {
             moves_on_each: share.pulses,
             moves_on_best: share.pulses,
         };
-        pulse_search::search(
+        self.pulse_search.search(
             &adaptive.remainder(target),
             &response,
             tracks,
