@@ -12,6 +12,7 @@ mod g7231;
 mod g729;
 mod logging;
 mod losssim;
+mod mdcdec;
 mod mdcmerge;
 mod mdcrtpsink;
 mod mdcrtpsrc;
@@ -31,6 +32,7 @@ mod stats;
 mod timebase;
 mod vciitconceal;
 mod vocoder;
+mod vocoderparse;
 
 use gst::glib;
 use gst::prelude::*;
@@ -62,6 +64,7 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     melp::register(plugin)?;
     g711plc::register(plugin)?;
     losssim::register(plugin)?;
+    mdcdec::register(plugin)?;
     mdcmerge::register(plugin)?;
     mdcrtpsink::register(plugin)?;
     mdcrtpsrc::register(plugin)?;
@@ -71,5 +74,6 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     rtpredmerge::register(plugin)?;
     rtpredsplit::register(plugin)?;
     vciitconceal::register(plugin)?;
+    vocoderparse::register(plugin)?;
     Ok(())
 }
