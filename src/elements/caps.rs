@@ -184,13 +184,17 @@ pub fn answer(query: &mut gst::query::Caps, mut caps: gst::Caps) {
     query.set_result(&caps);
 }
 
+/// Pads that are made from it say on the bus why they refuse caps.
 pub fn template(name: &str, direction: gst::PadDirection, caps: &gst::Caps) -> gst::PadTemplate {
     let presence = if name.ends_with("%u") {
         gst::PadPresence::Request
     } else {
         gst::PadPresence::Always
     };
-    gst::PadTemplate::new(name, direction, presence, caps).expect("the name suits the presence")
+    let template = gst::PadTemplate::new(name, direction, presence, caps)
+        .expect("the name suits the presence");
+    super::mismatch::watch(&template);
+    template
 }
 
 /// The templates of an element with one sink pad and one source pad.

@@ -18,6 +18,7 @@ mod mdcrtpsink;
 mod mdcrtpsrc;
 mod mdcsplit;
 mod melp;
+mod mismatch;
 mod neighbours;
 mod pcm;
 #[allow(dead_code)]

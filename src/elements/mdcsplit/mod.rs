@@ -1,4 +1,28 @@
-//! `mdcsplit`, and `spdencode` and `lspinterleave`, which are the same sender fixed to one scheme.
+//! SECTION:element-mdcsplit
+//!
+//! Splits speech into descriptions, of which any one is usable. Each source pad is a path: with one,
+//! the descriptions follow each other in time.
+//!
+//! ```sh
+//! gst-launch-1.0 filesrc location=speech.wav ! decodebin ! audioconvert ! audioresample ! \
+//!     mdcsplit ! losssim loss=0.2 ! mdcmerge ! autoaudiosink
+//! ```
+//!
+//! SECTION:element-spdencode
+//!
+//! `mdcsplit` fixed to `scheme=spd`, which splits G.711 by the polarity of its samples.
+//!
+//! ```sh
+//! gst-launch-1.0 audiotestsrc ! mulawenc ! spdencode ! spddecode ! mulawdec ! autoaudiosink
+//! ```
+//!
+//! SECTION:element-lspinterleave
+//!
+//! `mdcsplit` fixed to `scheme=lsp`, which interleaves a vocoder's spectra at its own bit rate.
+//!
+//! ```sh
+//! gst-launch-1.0 audiotestsrc ! lspinterleave codec=g729 ! losssim loss=0.2 ! mdcmerge ! autoaudiosink
+//! ```
 
 mod imp;
 mod input;

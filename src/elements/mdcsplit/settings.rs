@@ -85,14 +85,14 @@ impl Settings {
             number(
                 "ptime",
                 "Packet time",
-                "Milliseconds between packets (0 = 20 for waveform codecs, the paper's for vocoders)",
+                "Milliseconds between packets (0 = 20 for waveform codecs, or 10 where 20 would exceed the MTU, and the paper's for vocoders)",
                 0..=*PTIMES.end(),
                 default.ptime,
             ),
             number(
                 "spread",
                 "Spread",
-                "Packets by which a description rides behind another of its frame on the same path (shadow, opus and spd)",
+                "Packets by which a description follows another of its frame on the same path (shadow, opus and spd)",
                 1..=MAX_SPREAD as u32,
                 default.spread,
             ),

@@ -6,9 +6,13 @@ use gst::subclass::prelude::*;
 use gst_rtp::prelude::*;
 use gst_rtp::subclass::prelude::*;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 #[derive(Default)]
-pub struct RtpMdcPay;
+pub struct RtpMdcPay {
+    /// Whether a packet with the present caps has exceeded the MTU.
+    warned: AtomicBool,
+}
 
 #[glib::object_subclass]
 impl ObjectSubclass for RtpMdcPay {
@@ -53,6 +57,7 @@ impl RTPBasePayloadImpl for RtpMdcPay {
             );
             gst::loggable_error!(CAT, "{problem}")
         })?;
+        self.warned.store(false, Ordering::Relaxed);
         let mut parameters = gst::Structure::new_empty("parameters");
         for (name, value) in info.parameters() {
             parameters.set(name, value);
@@ -70,6 +75,14 @@ impl RTPBasePayloadImpl for RtpMdcPay {
         fields.set_pts(buffer.pts());
         fields.set_duration(buffer.duration());
         packet.append(buffer);
+        let (size, mtu) = (packet.size(), element.mtu());
+        if size > mtu as usize && !self.warned.swap(true, Ordering::Relaxed) {
+            gst::element_imp_warning!(
+                self,
+                gst::LibraryError::Settings,
+                ("A packet of {size} bytes exceeds the MTU of {mtu}, so the network may fragment or drop it. Lower the sender's ptime")
+            );
+        }
         gst::trace!(CAT, imp = self, "{packet:?}");
         element.push(packet)
     }

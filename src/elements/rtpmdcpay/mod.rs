@@ -1,4 +1,11 @@
-//! `rtpmdcpay`: puts each packet of descriptions into an RTP packet.
+//! SECTION:element-rtpmdcpay
+//!
+//! Puts each packet of descriptions into an RTP packet. It never splits one, because each must
+//! decode alone, and warns of the first that exceeds `mtu`.
+//!
+//! ```sh
+//! gst-launch-1.0 audiotestsrc is-live=true ! mdcsplit ! rtpmdcpay ! udpsink port=5004
+//! ```
 
 mod imp;
 

@@ -14,6 +14,9 @@ use super::{Decoder, DecoderOptions, Delivery, Encoder, Scheme};
 use vocoder::{VocoderDecoder, VocoderEncoder};
 use waveform::Streams;
 
+/// The 16-bit samples that fit an RTP payloader's MTU of 1400 bytes, after 14 bytes of headers.
+const MOST_PCM_SAMPLES: usize = (1400 - 14) / 2;
+
 /// Shares of two-way sets lost whole, above which four-way starts and below which it ends.
 const SETS_LOST_TO_RISE: f32 = 0.05;
 const SETS_LOST_TO_FALL: f32 = 0.02;
@@ -45,6 +48,8 @@ impl Scheme for Interleave {
 
     /// A vocoder's packet is the nearest whole number of its frames.
     fn frame_size(&self, codec: Codec, rate: u32, ptime: u32) -> Result<usize, Unsupported> {
+        let too_long = codec == Codec::Pcm && samples_in_ptime(rate, 0) > MOST_PCM_SAMPLES;
+        let ptime = if ptime == 0 && too_long { 10 } else { ptime };
         let [asked, most] = [ptime, *PTIMES.end()].map(|ptime| samples_in_ptime(rate, ptime));
         let unit = vocoder::of(codec).map_or(1, |vocoder| vocoder.frame_samples);
         Ok(((asked + unit / 2) / unit).clamp(1, most / unit) * unit)
