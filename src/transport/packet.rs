@@ -1,6 +1,6 @@
 //! The packet format, version 1: a 2-byte header and one or more descriptions.
 //!
-//! `docs/payload-format.md` is the specification.
+//! `docs/formats/payload.md` is the specification.
 
 use crate::codec::Invalid;
 use crate::scheme::adapt::{MAX_SPREAD, Plan};

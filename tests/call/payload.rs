@@ -1,4 +1,4 @@
-//! The packet format of `docs/payload-format.md`, version 1, and its RTP form.
+//! The packet format of `docs/formats/payload.md`, version 1, and its RTP form.
 
 use crate::*;
 

@@ -1,4 +1,18 @@
-//! `fs1016enc` and `fs1016dec`.
+//! SECTION:element-fs1016enc
+//!
+//! Encodes speech as FS-1016 CELP at 4.8 kb/s.
+//!
+//! ```sh
+//! gst-launch-1.0 audiotestsrc num-buffers=50 ! fs1016enc ! filesink location=tone.fs1016
+//! ```
+//!
+//! SECTION:element-fs1016dec
+//!
+//! Decodes FS-1016 CELP, and conceals lost frames.
+//!
+//! ```sh
+//! gst-launch-1.0 filesrc location=tone.fs1016 ! fs1016dec ! autoaudiosink
+//! ```
 
 use super::vocoder::{self, Vocoder};
 use crate::codec::fs1016::{Decoder, Encoder};
