@@ -31,6 +31,14 @@ glib::wrapper! {
 // SAFETY: `MdcMerge` adds no virtual methods, so the default class set-up is all that a subclass needs.
 unsafe impl IsSubclassable<spddecode::SpdDecode> for MdcMerge {}
 
+/// An `mdcmerge` for a bin of this plugin.
+pub fn new() -> gst::Element {
+    glib::Object::builder::<MdcMerge>()
+        .property("name", "merge")
+        .build()
+        .upcast()
+}
+
 /// The properties of `mdcmerge`, for a bin that passes them on.
 pub fn specs() -> Vec<glib::ParamSpec> {
     settings::Settings::specs()
