@@ -5,11 +5,11 @@ use crate::time::{MILLISECOND, Nanos, SECOND};
 /// Audio below this level, in dB above one quantisation step, is always a pause.
 const INAUDIBLE: f32 = 20.0;
 /// Other levels that make a pause, in dB from those of the speech and the background.
-const FAR_BELOW: f32 = 30.0;
+const FAR_BELOW: f32 = 27.0;
 const WELL_BELOW: f32 = 15.0;
 const ABOVE_BACKGROUND: f32 = 9.0;
 /// A shorter quiet stretch is a part of a word, such as the closure of a plosive.
-const SHORTEST_PAUSE: Nanos = 80 * MILLISECOND;
+const SHORTEST_PAUSE: Nanos = 100 * MILLISECOND;
 /// How fast the tracked levels of speech and of the background let go, in dB a second.
 const SPEECH_FALL: f32 = 2.0;
 const BACKGROUND_RISE: f32 = 3.0;

@@ -21,12 +21,14 @@ const CATCH_UP: Nanos = 100 * MILLISECOND;
 /// A pause of the sender is not shortened to less than this, which keeps words apart.
 const SHORTEST_PAUSE: Nanos = 60 * MILLISECOND;
 
+/// How many pieces may be cut from a pause for each one that is played.
+const MAX_CUTS: usize = 4;
 /// What stays in the store when speech is dropped. Dropping that too would only bring a wait.
 const RESERVE: Nanos = 40 * MILLISECOND;
 
 /// Stretched speech scores worse than stretched pauses, so smaller errors in the delay than these are
 /// left for the next pauses. They fall to 0 in the second half of the timeout.
-const EXCESS_FOR_A_PAUSE: Nanos = 350 * MILLISECOND;
+const EXCESS_FOR_A_PAUSE: Nanos = 400 * MILLISECOND;
 const LACK_FOR_A_PAUSE: Nanos = 60 * MILLISECOND;
 const PAUSE_TIMEOUT: Nanos = 8 * SECOND;
 /// Speech is stretched at the pace that would end the error in these times, within these bounds.
@@ -115,6 +117,19 @@ impl Turn<'_> {
             self.play();
         }
         true
+    }
+
+    /// Lengthens or shortens the pause at the start of the pending audio, and returns by how much.
+    fn stretch_pause(&mut self, direction: Direction, limit: Nanos) -> Nanos {
+        let mut moved = self.buffer.cut(direction, limit);
+        for _ in 1..MAX_CUTS {
+            let wants_more = direction == Direction::Ahead && moved < limit;
+            if !(wants_more && self.read_ahead() && self.buffer.is_pause()) {
+                break;
+            }
+            moved += self.buffer.cut(direction, limit - moved);
+        }
+        moved
     }
 
     fn play(&mut self) {
@@ -234,7 +249,7 @@ impl Adaptive {
             Direction::Back => aim.target - lag,
         };
         if turn.buffer.is_pause() {
-            let moved = turn.buffer.cut(direction, error);
+            let moved = turn.stretch_pause(direction, error);
             log::trace!("Stretching a pause {direction:?} by {moved} ns");
             return;
         }

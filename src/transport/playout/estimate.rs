@@ -32,11 +32,11 @@ const BIN: Nanos = 2 * MILLISECOND;
 const BINS: usize = 384;
 
 /// The share of all frames that one more bin of delay must save. As in the E-model (ITU-T G.107), the
-/// first milliseconds are nearly free: 20 ms more are worth 0.02 % of the frames at first, 0.6 % at
-/// 100 ms, and 1 % from 120 ms on.
+/// first milliseconds are nearly free: 20 ms more are worth 0.02 % of the frames at first, 0.3 % at
+/// 50 ms, and 0.8 % from 70 ms on.
 fn price(delay: Nanos) -> f32 {
-    let tenths = (10.0 * delay as f32 / SECOND as f32).min(1.2);
-    (0.01 + 0.3 * tenths.powi(3)) * BIN as f32 / SECOND as f32
+    let tenths = (10.0 * delay as f32 / SECOND as f32).min(0.7);
+    (0.01 + 1.2 * tenths.powi(3)) * BIN as f32 / SECOND as f32
 }
 
 #[derive(Debug, Default)]
