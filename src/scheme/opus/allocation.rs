@@ -20,6 +20,15 @@ const MIN_COPY: u32 = 6000;
 /// A lead-in has at most 255 bytes. At this mean length, few frames are longer.
 const MAX_MEAN_LEAD_IN: usize = 180;
 
+/// What there is to share.
+#[derive(Debug, Clone, Copy)]
+pub struct Link {
+    pub framing: Framing,
+    /// Bits a second that the packets' headers leave for the descriptions.
+    pub bitrate: u32,
+    pub paths: usize,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Allocation {
     /// Descriptions that are sent: the factor, unless the bit rate is too low for that many.
@@ -34,8 +43,12 @@ pub struct Allocation {
 }
 
 impl Allocation {
-    /// `bitrate` is what the packets' framing leaves for the descriptions.
-    pub fn new(framing: &Framing, bitrate: u32, factor: usize, paths: usize) -> Self {
+    pub fn new(link: &Link, factor: usize, may_lead_in: bool) -> Self {
+        let Link {
+            framing,
+            bitrate,
+            paths,
+        } = *link;
         // Every path in use needs a full copy, since it may be the only one left.
         let lanes = paths.clamp(1, factor);
         let copies = ((bitrate / MIN_COPY) as usize).clamp(lanes, factor);
@@ -63,7 +76,7 @@ impl Allocation {
         };
 
         // A fifth piece gains less than it takes from the other four.
-        let wants_lead_in = (2..MAX_FACTOR).contains(&copies);
+        let wants_lead_in = may_lead_in && (2..MAX_FACTOR).contains(&copies);
         match equal(wants_lead_in) {
             ample if ample.full > framing.bitrate(MAX_MEAN_LEAD_IN) => equal(false),
             ample if ample.full >= AMPLE => ample,

@@ -1,7 +1,7 @@
 //! Codes each frame once or twice, and keeps all its descriptions together to the bit rate.
 
-use super::adapt::Network;
-use super::allocation::{Allocation, MIN_WIDEBAND};
+use super::adapt::{Choice, Network};
+use super::allocation::{Allocation, Link, MIN_WIDEBAND};
 use super::description;
 use super::framing::Framing;
 use crate::codec::opus;
@@ -72,6 +72,7 @@ pub struct OpusEncoder {
     /// The share by which the copies' rates are raised to meet the budget.
     credit: f32,
     network: Network,
+    may_lead_in: bool,
 }
 
 impl OpusEncoder {
@@ -87,6 +88,7 @@ impl OpusEncoder {
             overhead: 0,
             credit: 0.0,
             network: Network::default(),
+            may_lead_in: true,
         }
     }
 
@@ -94,9 +96,12 @@ impl OpusEncoder {
         (self.budget.bitrate).min(self.framing.bitrate(MAX_MEAN_BYTES))
     }
 
-    fn allocate(&self, factor: usize) -> Allocation {
-        let bitrate = (self.bitrate()).saturating_sub(self.framing.bitrate(self.overhead));
-        Allocation::new(&self.framing, bitrate, factor, self.budget.paths)
+    fn link(&self) -> Link {
+        Link {
+            framing: self.framing,
+            bitrate: (self.bitrate()).saturating_sub(self.framing.bitrate(self.overhead)),
+            paths: self.budget.paths,
+        }
     }
 
     /// Notes the bytes that a frame took.
@@ -109,12 +114,13 @@ impl OpusEncoder {
 
 impl Encoder for OpusEncoder {
     fn set_budget(&mut self, budget: Budget) {
-        self.budget = budget;
+        // The new settings may have ended adaptation. If not, the next report decides anew.
+        (self.budget, self.may_lead_in) = (budget, true);
     }
 
     fn encode(&mut self, input: Input<'_>, mode: Mode, descriptions: &mut [Vec<u8>]) -> Mode {
         self.overhead = input.overhead;
-        let allocation = self.allocate(mode.factor);
+        let allocation = Allocation::new(&self.link(), mode.factor, self.may_lead_in);
         self.samples.clear();
         self.upsampler.convert(input.samples, &mut self.samples);
 
@@ -154,10 +160,15 @@ impl Encoder for OpusEncoder {
         self.upsampler.reset();
     }
 
-    fn adapt(&mut self, current: Plan, report: &Report, allowed: &[Plan]) -> Option<Plan> {
+    fn adapt(&mut self, plan: Plan, report: &Report, allowed: &[Plan]) -> Option<Plan> {
         self.network.learn(report);
-        let allocate = |factor| self.allocate(factor);
-        let (paths, ptime) = (self.budget.paths, self.framing.ptime);
-        Some((self.network).choose(current, allowed, paths, ptime, allocate))
+        // A sender that does not adapt allows one plan, and its packets do not depend on reports.
+        if allowed.len() == 1 {
+            return Some(plan);
+        }
+        let may_lead_in = self.may_lead_in;
+        let choice = (self.network).choose(Choice { plan, may_lead_in }, allowed, &self.link());
+        self.may_lead_in = choice.may_lead_in;
+        Some(choice.plan)
     }
 }

@@ -1,5 +1,5 @@
-use super::adapt::Network;
-use super::allocation::Allocation;
+use super::adapt::{Choice, Network};
+use super::allocation::{Allocation, Link};
 use super::description::{self, Contents};
 use super::framing::Framing;
 use super::*;
@@ -14,6 +14,22 @@ fn format() -> Format {
         codec: Codec::Opus,
         rate: 16000,
         frame_size: 320,
+    }
+}
+
+fn link(bitrate: u32, paths: usize) -> Link {
+    let framing = Framing::new(format());
+    Link {
+        framing,
+        bitrate,
+        paths,
+    }
+}
+
+fn led_in(plan: Plan) -> Choice {
+    Choice {
+        plan,
+        may_lead_in: true,
     }
 }
 
@@ -60,11 +76,10 @@ fn malformed_descriptions_are_refused() {
 
 #[test]
 fn an_allocation_spends_the_rate_and_gives_every_path_a_full_copy() {
-    let framing = Framing::new(format());
     for bitrate in (6000..=320_000).step_by(1000) {
         for (factor, paths) in (1..=4).flat_map(|factor| (1..=4).map(move |paths| (factor, paths)))
         {
-            let allocation = Allocation::new(&framing, bitrate, factor, paths);
+            let allocation = Allocation::new(&link(bitrate, paths), factor, true);
             let others =
                 allocation.copies - allocation.full_copies + allocation.has_lead_in as usize;
             let spent = allocation.full_copies as u32 * allocation.full
@@ -85,7 +100,7 @@ fn follow(
     let plans = |&mode: &Mode| (1..=8).map(move |spread| Plan { mode, spread });
     let fits = |plan: &Plan| (plan.mode.factor.div_ceil(paths) - 1) * plan.spread <= depth;
     let allowed: Vec<_> = Opus.modes().iter().flat_map(plans).filter(fits).collect();
-    let (mut network, mut plan) = (Network::default(), allowed[8]);
+    let (mut network, mut choice) = (Network::default(), led_in(allowed[8]));
     let next = |(loss, burst)| {
         network.learn(&Report {
             loss,
@@ -93,9 +108,8 @@ fn follow(
             is_prompt: true,
             ..Report::default()
         });
-        let allocate = |factor| Allocation::new(&Framing::new(format()), bitrate, factor, paths);
-        plan = network.choose(plan, &allowed, paths, 20, allocate);
-        (plan.mode.factor, plan.spread)
+        choice = network.choose(choice, &allowed, &link(bitrate, paths));
+        (choice.plan.mode.factor, choice.plan.spread)
     };
     reports.into_iter().map(next).collect()
 }
@@ -111,10 +125,14 @@ fn a_clean_network_gets_one_copy_for_each_of_up_to_two_paths() {
 #[test]
 fn copies_grow_with_the_loss_and_spread_with_the_bursts() {
     let settled = |depth, report| follow((58_000, 1, depth), [report; 10])[9];
-    assert_eq!(settled(4, (0.02, 1.0)), (2, 1));
-    assert_eq!(settled(4, (0.25, 1.3)), (3, 1));
-    assert_eq!(settled(4, (0.2, 3.0)), (3, 2));
-    assert_eq!(settled(2, (0.2, 3.0)), (2, 2));
+    let networks = [
+        (4, (0.02, 1.0)),
+        (4, (0.25, 1.3)),
+        (4, (0.2, 3.0)),
+        (2, (0.2, 3.0)),
+    ];
+    let plans = networks.map(|(depth, report)| settled(depth, report));
+    assert_eq!(plans, [(2, 1), (4, 1), (3, 2), (2, 2)]);
 }
 
 #[test]
@@ -127,10 +145,26 @@ fn a_receiver_with_a_fixed_latency_gets_the_widest_spread() {
     });
     let mode = Mode::new(2);
     let allowed = [1, 2, 3, 4].map(|spread| Plan { mode, spread });
-    let allocate = |factor| Allocation::new(&Framing::new(format()), 58_000, factor, 1);
-    assert_eq!(
-        network.choose(allowed[0], &allowed, 1, 20, allocate).spread,
-        4
+    let choice = network.choose(led_in(allowed[0]), &allowed, &link(58_000, 1));
+    assert_eq!((choice.plan.spread, choice.may_lead_in), (4, true));
+}
+
+#[test]
+fn rare_single_losses_leave_the_lead_ins_bits_to_the_copies() {
+    let mut network = Network::default();
+    network.learn(&Report {
+        loss: 0.02,
+        burst: 1.0,
+        ..Report::default()
+    });
+    let plan = Plan {
+        mode: Mode::new(2),
+        spread: 1,
+    };
+    assert!(
+        !network
+            .choose(led_in(plan), &[plan], &link(58_000, 1))
+            .may_lead_in
     );
 }
 
