@@ -84,7 +84,8 @@ fn bitrate_covers_all_copies_and_packets_fit_the_mtu() {
         ("interleave-factor=3 bitrate=30000", 30_000),
         ("interleave-factor=4 bitrate=16000", 16_000),
         ("interleave-factor=3 bitrate=128000", 128_000),
-        ("bitrate=320000 ptime=60", 106_666),
+        ("interleave-factor=4 bitrate=320000 ptime=60", 106_666),
+        ("bitrate=320000", 320_000),
     ] {
         let run = run(16000, &samples, &format!("mdcsplit codec=opus {settings}"));
         let share = (run.bytes().len() * 8 / 4) as f64 / f64::from(bitrate);
