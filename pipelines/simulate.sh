@@ -11,19 +11,24 @@ usage() {
 Usage: $0 [AUDIO_FILE] [PROPERTY=VALUE...]
 Writes what is heard as a WAV file into MDC_OUTPUT_DIR (default: mdc-demo in the current folder).
 A property goes to the element that has it: the sender's (such as ptime=40), the receiver's
-(concealment=silence) or the network's (loss=0.1 burst=2, or trace=FILE). The default loss is 0.2.
+(concealment=silence) or the network's (loss=0.1 burst=2, profile=wifi or trace=FILE). The default
+loss is 0.2. For a live call with its delay, see tools/call-score.
 USAGE
     exit "$1"
 }
 
 # Sorts the arguments into the arrays `sender`, `network` and `receiver`, and reads the speech.
 prepare() {
-    local argument input=
+    local argument is_default=1 input=
     sender=() network=(loss=0.2) receiver=()
     for argument; do
         if is_property "$argument"; then
             case ${argument%%=*} in
-            loss | burst | seed | trace | record | delay | jitter | duplicate) network+=("$argument") ;;
+            # These say themselves how much is lost, so the default goes.
+            profile | delay-trace) network=("${network[@]:is_default}" "$argument") is_default=0 ;;
+            loss* | burst | seed | trace* | record* | delay | jitter* | duplicate | reorder | stall-* | rate | queue-size)
+                network+=("$argument")
+                ;;
             concealment | spd-fill | latency) receiver+=("$argument") ;;
             *) sender+=("$argument") ;;
             esac

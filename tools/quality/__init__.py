@@ -8,4 +8,4 @@ class ReportError(Exception):
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    sys.stderr.write(f"{text}\n")

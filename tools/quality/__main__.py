@@ -24,7 +24,7 @@ def parser() -> argparse.ArgumentParser:
     def several(option: str, metavar: str, text: str) -> None:
         parser.add_argument(option, nargs="+", action="extend", default=[], metavar=metavar, help=text)
 
-    command.add_speech_options(parser)
+    command.add_speech_options(parser, "+")
     several(
         "--loss",
         "LOSS",
@@ -44,7 +44,7 @@ def parser() -> argparse.ArgumentParser:
     return parser
 
 
-def choose(only: Sequence[str], added: Sequence[str]) -> list[System]:
+def choose(only: Sequence[str], added: Sequence[str], rate: int) -> list[System]:
     def matching(text: str) -> list[System]:
         found = [system for system in systems.SYSTEMS if text.lower() in system.name.lower()]
         if not found and not any(text.lower() in name.lower() for name in yours):
@@ -53,7 +53,8 @@ def choose(only: Sequence[str], added: Sequence[str]) -> list[System]:
 
     yours = {system.name: system for system in map(systems.from_user, added)}
     wanted = {system for text in only or [""] for system in matching(text)}
-    return [system for system in systems.SYSTEMS if system in wanted] + list(yours.values())
+    suited = [system for system in systems.SYSTEMS if system.wideband or rate != WIDEBAND]
+    return [system for system in suited if system in wanted] + list(yours.values())
 
 
 def installed(chosen: Sequence[System], rate: int) -> tuple[list[System], list[str]]:
@@ -82,7 +83,7 @@ def command_line(options: argparse.Namespace) -> str:
 
 
 def report(options: argparse.Namespace) -> None:
-    chosen = choose(options.only, options.add)
+    chosen = choose(options.only, options.add, options.rate)
     if options.list:
         print("\n".join(f"{system.name}: {system.fragment}" for system in chosen))
         return

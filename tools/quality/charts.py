@@ -33,8 +33,8 @@ STYLE: dict[Any, Any] = {
 
 # What the charts show of a full run. A run of few systems shows them all.
 HIGH_RATE = (
-    *("shadow", "shadow, spread 3", "g711plc", "spd"),
-    *("Opus 32k, RED", "Opus 32k, RED 3 back", "Opus 64k, FEC", "G.711, spanplc"),
+    *("shadow", "shadow, spread 3", "opus, 3-way", "g711plc"),
+    *("Opus 20k, RED 1,2", "Opus 20k, RED 2,4", "Opus 32k, RED", "G.711, spanplc"),
 )
 LOW_RATE = (
     *("layered", "lsp/g729", "lsp/g7231-mpmlq", "vciitconceal"),

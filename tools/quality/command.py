@@ -9,10 +9,11 @@ from . import ReportError, gstreamer
 from .measures import NARROWBAND, WIDEBAND
 
 
-def add_speech_options(parser: argparse.ArgumentParser) -> None:
+def add_speech_options(parser: argparse.ArgumentParser, paths: int | str = 1) -> None:
+    """More than one path after --speech would swallow a command's own arguments."""
     parser.add_argument(
         "--speech",
-        nargs="+",
+        nargs=paths,
         action="extend",
         type=Path,
         default=[],

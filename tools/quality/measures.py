@@ -8,10 +8,10 @@ a 45 ms Hamming window every 30 ms. They cover the band up to 4 kHz.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pesq import PesqError, pesq
-from scipy.signal import resample_poly
 
 Floats = NDArray[np.float64]
 Samples = NDArray[np.int16]
@@ -104,5 +104,7 @@ def envelope_distances(spoken: Floats, heard: Floats) -> tuple[float, float, flo
 def measure(spoken: Samples, heard: Samples, keeps_time: bool, rate: int = NARROWBAND) -> Measures:
     original, copy = spoken.astype(np.float64), heard.astype(np.float64)
     copy = aligned(copy, 0 if keeps_time or not copy.any() else lag(original, copy), len(original))
-    narrow = (resample_poly(signal, NARROWBAND, rate) for signal in (original, copy))
+    narrow = [original, copy]
+    if rate != NARROWBAND:
+        narrow = [scipy.signal.resample_poly(signal, NARROWBAND, rate) for signal in narrow]
     return Measures(mos(spoken, heard, rate) or WORST_PESQ, snr(original, copy), *envelope_distances(*narrow))

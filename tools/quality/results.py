@@ -48,11 +48,15 @@ class Results:
         return max(equals, key=lambda peer: self.score(peer, loss).pesq, default=None)
 
 
-def run(systems: Sequence[System], losses: Sequence[Loss], clips: Sequence[Clip], cache: Cache, jobs: int) -> Results:
+def workers(jobs: int | None = None) -> ProcessPoolExecutor:
     # Each worker has one core. It is spawned because GStreamer's threads do not survive a fork.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    return ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+
+
+def run(systems: Sequence[System], losses: Sequence[Loss], clips: Sequence[Clip], cache: Cache, jobs: int) -> Results:
+    pool = workers(jobs)
     cells = [(system, loss) for loss in losses for system in systems]
     trials = [
         Trial(system, clip, loss.windows(number), cache) for system, loss in cells for number, clip in enumerate(clips)

@@ -1,4 +1,4 @@
-"""What is compared: each a pipeline fragment from 8 kHz audio to audio, with {path} for the network."""
+"""What is compared: each a pipeline fragment from audio to audio, with {path} for the network."""
 
 import re
 from dataclasses import dataclass, replace
@@ -28,6 +28,10 @@ class System:
     keeps_time: bool = True
     # Whether the packets have RTP headers, which the rate leaves out.
     rtp: bool = False
+    # Whether it carries speech above 4 kHz.
+    wideband: bool = False
+    # The arguments of opus_peer.rs, for a system that is that program and no pipeline.
+    libopus: tuple[int, str] | None = None
 
     @property
     def paths(self) -> list[str]:
@@ -38,15 +42,19 @@ class System:
         return set(re.findall(r"(?:^|!)\s*(\w+)(?=\s|$)", self.fragment))
 
 
+def is_wideband(fragment: str) -> bool:
+    return bool(re.search(r"opus|codec=(ad)?pcm\b", fragment))
+
+
 def scheme(name: str, sender: str, receiver: str = "") -> System:
     fragment = f"mdcsplit {sender} ! {{path}} ! mdcmerge name=receiver {receiver}"
-    return System(name, fragment.strip(), Group.SCHEME)
+    return System(name, fragment.strip(), Group.SCHEME, wideband=is_wideband(sender))
 
 
 def on_two_paths(name: str, sender: str, receiver: str = "") -> System:
     paths = "s. ! {path} ! receiver. s. ! {path2} ! receiver."
     fragment = f"mdcsplit name=s {sender} {paths} mdcmerge name=receiver {receiver}"
-    return System(name, fragment.strip(), Group.TWO_PATHS)
+    return System(name, fragment.strip(), Group.TWO_PATHS, wideband=is_wideband(sender))
 
 
 def vocoder(name: str, encoder: str, decoder: str) -> System:
@@ -74,7 +82,7 @@ def opus_decoder(fec: bool) -> str:
 def opus(kbps: int, fec: bool = False) -> System:
     fragment = f"{opus_encoder(kbps, fec)} ! {{path}} ! {opus_decoder(fec)}"
     name = f"Opus {kbps}k, FEC" if fec else f"Opus {kbps}k"
-    return System(name, fragment, Group.PEER, OPUS_DELAY_MS + 20 * fec, int(fec), keeps_time=False)
+    return System(name, fragment, Group.PEER, OPUS_DELAY_MS + 20 * fec, int(fec), keeps_time=False, wideband=True)
 
 
 def red(name: str, sender: str, receiver: str, delay_ms: float, distance: int = 1) -> System:
@@ -83,7 +91,9 @@ def red(name: str, sender: str, receiver: str, delay_ms: float, distance: int = 
         f"{sender} pt=96 ! rtpredenc pt=100 distance={distance} allow-no-red-blocks=true ! {{path}}"
         f" ! rtpreddec pt=100 ! capssetter caps=application/x-rtp,payload=96 ! {REORDER} ! {receiver}"
     )
-    return System(name, fragment, Group.PEER, delay_ms, distance, keeps_time=False, rtp=True)
+    return System(
+        name, fragment, Group.PEER, delay_ms, distance, keeps_time=False, rtp=True, wideband=is_wideband(sender)
+    )
 
 
 def opus_red(kbps: int, distance: int = 1) -> System:
@@ -92,12 +102,22 @@ def opus_red(kbps: int, distance: int = 1) -> System:
     return red(name, sender, receiver, OPUS_DELAY_MS + 20 * distance, distance)
 
 
+def libopus(name: str, kbps: int, protection: str) -> System:
+    """The libopus that the plugin is built with, with its neural concealment. The others are the system's."""
+    waits = {"none": 0, "fec": 1}.get(protection) or max(map(int, re.findall(r"\d+", protection)), default=0)
+    fragment, delay = f"opus_peer {kbps}000 {protection} {{path}}", OPUS_DELAY_MS + 20 * waits
+    return System(name, fragment, Group.PEER, delay, keeps_time=False, wideband=True, libopus=(1000 * kbps, protection))
+
+
 SYSTEMS = (
     scheme("shadow", "scheme=shadow"),
     scheme("shadow, extrapolate", "scheme=shadow", "concealment=extrapolate"),
     scheme("shadow, spread 3", "scheme=shadow spread=3"),
     scheme("shadow, 3-way", "scheme=shadow interleave-factor=3"),
     scheme("shadow, 4-way", "scheme=shadow interleave-factor=4"),
+    scheme("opus", "codec=opus"),
+    scheme("opus, 3-way", "codec=opus interleave-factor=3"),
+    scheme("opus, 3-way, spread 2", "codec=opus interleave-factor=3 spread=2"),
     scheme("spd", "scheme=spd"),
     scheme("spd, pulse fill", "scheme=spd", "spd-fill=pulse concealment=extrapolate"),
     scheme("interleave/pcm", "scheme=interleave codec=pcm"),
@@ -130,6 +150,13 @@ SYSTEMS = (
     ),
     opus(6),
     *(opus_red(32, distance) for distance in (1, 2, 3, 4)),
+    libopus("Opus 20k, RED 1,2", 20, "1,2"),
+    libopus("Opus 20k, RED 2,4", 20, "2,4"),
+    libopus("Opus 15k, RED 1,2,3", 15, "1,2,3"),
+    libopus("Opus 15k, RED 1,3,5", 15, "1,3,5"),
+    libopus("Opus 64k, FEC, neural", 64, "fec"),
+    libopus("Opus 16k, FEC, neural", 16, "fec"),
+    libopus("Opus 8k, neural", 8, "none"),
     vocoder("G.729", "g729enc ptime=30", "g729dec"),
     red("G.729, RED", "g729enc ptime=30 ! rtpg729pay", "rtpg729depay ! g729dec", 65),
     vocoder("G.723.1 6.3k", "g7231enc bitrate=6300", "g7231dec"),
@@ -137,6 +164,7 @@ SYSTEMS = (
     vocoder("FS-1016", "fs1016enc", "fs1016dec"),
     vocoder("MELP", "melpenc", "melpdec"),
     on_two_paths("shadow, two paths", "scheme=shadow"),
+    on_two_paths("opus, two paths", "codec=opus"),
     on_two_paths("spd, two paths", "scheme=spd"),
     on_two_paths("spd, pulse fill, two paths", "scheme=spd", "spd-fill=pulse concealment=extrapolate"),
     replace(

@@ -80,22 +80,6 @@ MEASURES: tuple[tuple[str, str, Callable[[Score], str]], ...] = (
 )
 
 
-YOUR_OWN = """\
-## Measuring your own
-
-    tools/quality-report --speech recordings/ --loss office.txt random-10 bursty-20x4 --only shadow Opus
-
-| Option | Meaning |
-|---|---|
-| `--speech` | Files or folders, in any format, rate and channel count that GStreamer decodes. They are mixed to 8 kHz mono and cut into clips of at most 12 s. The default is Asterisk's prompts, on which the plugin's tables were trained, so it flatters the plugin |
-| `--loss` | Traces in any form that `losssim` reads, folders of them, or models: `bursty-20x4` loses 20 % in bursts of 4 on average. Clip k meets the losses from packet 480 k on. A second path meets the trace `NAME-b` beside `NAME`, or else a later part of the same one |
-| `--only` | Runs the systems whose name holds one of these texts |
-| `--add` | Also runs your pipeline, as in `'mine=mdcsplit ptime=40 ! {path} ! mdcmerge name=receiver'`. The name `receiver` lets it count the frames that were recovered |
-| `--output` | The folder for this page, its charts and `quality.csv` |
-
-It installs what is missing. Results are kept in `~/.cache/gst-plugin-mdc`, so a second run does only what has changed."""  # noqa: E501
-
-
 def page(results: Results, command: str, charts: dict[str, str], skipped: Sequence[str]) -> str:
     seconds = sum(clip.length / clip.rate for clip in results.clips)
     losses = ([loss.name, f"{100 * loss.share:.1f}", f"{loss.mean_burst:.2f}"] for loss in results.losses[1:])
@@ -107,7 +91,8 @@ def page(results: Results, command: str, charts: dict[str, str], skipped: Sequen
         *(f"Not measured: {reason}." for reason in skipped),
         *(f"![{title}]({file})" for file, title in charts.items()),
         "## PESQ",
-        "ITU-T P.862.1 MOS-LQO, from 1 to 4.55. The rate is that of all payloads sent, with their own headers"
+        "MOS-LQO by ITU-T P.862.1 at 8 kHz, or P.862.2 at 16 kHz."
+        " The rate is that of all payloads sent, with their own headers"
         " but not RTP's. The delay is from microphone to loudspeaker on a network that takes no time: the packet"
         " period, the codec's look-ahead, and the wait for later packets.",
         pesq_tables(results),
@@ -131,9 +116,9 @@ def page(results: Results, command: str, charts: dict[str, str], skipped: Sequen
         "Losses count packets, so a system with longer packets meets fewer and longer gaps.",
         table(["Name", "Packets lost, %", "Mean burst, packets"], losses),
         "## Systems",
-        "`{path}` stands for the network. The plain vocoders, Appendix I and silence are this plugin's elements.",
+        "`{path}` stands for the network. The plain vocoders, Appendix I and silence are this plugin's elements."
+        " `opus_peer` is the libopus that the plugin is built with, and `opusenc` the system's.",
         table(["System", "Pipeline"], ([system.name, f"`{system.fragment}`"] for system in results.systems)),
-        YOUR_OWN,
     ]
     return "\n\n".join(parts) + "\n"
 

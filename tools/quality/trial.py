@@ -1,5 +1,7 @@
 """One clip through one system under one loss."""
 
+import os
+import subprocess
 import tempfile
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -11,6 +13,7 @@ import numpy as np
 from . import ReportError, gstreamer, measures
 from .cache import Cache, digest, file_digest
 from .gstreamer import quote
+from .measures import Samples
 from .speech import Clip, raw_caps
 from .systems import System
 
@@ -27,20 +30,35 @@ class Score(NamedTuple):
     kbps: float
 
 
+class Transmission(NamedTuple):
+    heard: Samples
+    payload_bytes: int
+    unrecovered: float
+
+
 @cache
 def code_digest(module: str) -> str:
     return file_digest(Path(__file__).with_name(f"{module}.py"))
 
 
+def opus_peer() -> Path:
+    if "MDC_OPUS_PEER" not in os.environ:
+        raise ReportError("MDC_OPUS_PEER does not name the program of opus_peer.rs")
+    return Path(os.environ["MDC_OPUS_PEER"])
+
+
 @cache
 def system_digest(system: System) -> str:
     """Changes with the libraries of the system's own elements, so a new build spares the peers."""
-    files = {gstreamer.plugin_file(element) for element in system.elements}
+    files = {opus_peer()} if system.libopus else {gstreamer.plugin_file(element) for element in system.elements}
     return digest(system, sorted(file_digest(file) for file in files if file))
 
 
 def with_delay(system: System, rate: int) -> System:
     """Checks that the system runs, and fills in the latency that its elements report in a live call."""
+    if system.libopus:
+        opus_peer()
+        return system
     fragment = system.fragment.replace("{path}", "losssim").replace("{path2}", "losssim")
     chain = f"{raw_caps(rate)} ! {fragment} ! identity name=end ! fakesink"
     gstreamer.run(f"audiotestsrc num-buffers=2 ! {chain} async=false")
@@ -93,7 +111,15 @@ class Trial:
             f" ! filesink async=false location={quote(folder / 'heard')}"
         )
 
-    def _run(self) -> list[float]:
+    def _through_libopus(self, bit_rate: int, protection: str) -> Transmission:
+        command = [str(opus_peer()), str(self.clip.rate), str(bit_rate), protection, self.windows[0]]
+        done = subprocess.run(command, input=self.clip.samples().tobytes(), capture_output=True)
+        if done.returncode:
+            raise ReportError(done.stderr.decode(errors="replace").strip())
+        payload, missing, frames = map(int, done.stderr.split()[:3])
+        return Transmission(np.frombuffer(done.stdout, "<i2"), payload, missing / frames)
+
+    def _through_pipeline(self) -> Transmission:
         system = self.system
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -110,7 +136,13 @@ class Trial:
         unrecovered = counts["frames-concealed"] / frames if frames else unrecovered_share(patterns, system.repeat)
         if not len(heard) and unrecovered < 1:
             raise ReportError("no audio came out")
-        payload = sent - system.rtp * RTP_HEADER_BYTES * sum(packets)
+        return Transmission(heard, sent - system.rtp * RTP_HEADER_BYTES * sum(packets), unrecovered)
+
+    def _run(self) -> list[float]:
+        system = self.system
+        heard, payload, unrecovered = (
+            self._through_libopus(*system.libopus) if system.libopus else self._through_pipeline()
+        )
         kbps = payload * 8 / 1000 / (self.clip.length / self.clip.rate)
 
         # Measuring takes far longer than the pipeline, and a new build often gives the same audio.

@@ -1,6 +1,8 @@
 """The command as a user runs it. Needs the plugin, which tools/check.sh provides."""
 
 import csv
+import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -89,6 +91,19 @@ class Report(unittest.TestCase):
                 self.assertEqual(done.returncode, 1)
                 self.assertIn(expected, done.stderr)
                 self.assertNotIn("Traceback", done.stderr)
+
+    def test_score_prints_a_line_for_each_loss(self):
+        fragment = "audiobuffersplit output-buffer-duration=1/50 ! mulawenc ! {path} ! g711plc concealment=silence"
+        command = [sys.executable, "-m", "quality.score", "--speech", SPEECH, "--trace", "none,dead", fragment]
+        environment = {**os.environ, "XDG_CACHE_HOME": str(self.folder)}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+        self.assertRegex(done.stdout, r"^none pesq 4\.\d+ kbps 64\.00 .*\ndead pesq 1\.000 kbps 64\.00 ", done.stderr)
+
+    def test_real_calls_lose_a_third_of_their_packets_in_long_runs(self):
+        lost = losses.from_model("calls-20", 50_000, self.folder)
+        in_long_runs = sum(map(len, re.findall("1{6,}", lost.paths[0])))
+        self.assertAlmostEqual(lost.share, 0.2, delta=0.01)
+        self.assertAlmostEqual(in_long_runs / lost.paths[0].count("1"), 0.3, delta=0.03)
 
     def test_each_clip_meets_a_repeating_trace_480_packets_further_on(self):
         (self.folder / "t.txt").write_text("1000000")

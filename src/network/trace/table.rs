@@ -98,6 +98,13 @@ fn entry(header: &Header, row: &Row, clock: &mut f64) -> Result<Entry, Cause> {
     } else if let Some((delay, share)) =
         one_way.or(column(Meaning::RoundTrip).map(|trip| (trip, 0.5)))
     {
+        if row.has_no_time(delay)
+            && column(Meaning::Lost)
+                .or(column(Meaning::Received))
+                .is_some()
+        {
+            return Err(row.fault(delay, "the delay of a packet that arrived"));
+        }
         let duplicate = column(Meaning::Duplicate).map_or(Ok(None), |copy| row.delay(copy, 1.0))?;
         Seen::Outcome(
             row.delay(delay, share)?
