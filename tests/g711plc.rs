@@ -2,6 +2,7 @@
 
 mod common;
 
+use common::capture::{pcap, replay, rtp};
 use common::speech::{from_bytes, shared, snr, speech, to_bytes};
 use common::{ALAW, MULAW, Run, S16, buffer, concatenate, init, losing, ms, stat, timed};
 use gst::ClockTime;
@@ -407,5 +408,208 @@ fn dtmf_and_comfort_noise_in_place_of_voice_are_a_pause() {
             );
             assert_eq!(run.stat("plc", "frames-concealed"), 0);
         }
+    }
+}
+
+fn mulaw_speech(samples: usize) -> (Vec<u8>, Vec<i16>) {
+    let codes = Run::audio(&speech(samples), "mulawenc").bytes();
+    let decoded = Run::new(MULAW, timed(&codes, 160, 8000), "mulawdec").unwrap();
+    (codes, decoded.samples())
+}
+
+/// Gives the size of a packet from its number, and its time in microseconds from its first sample.
+type Sender = (fn(usize) -> usize, fn(usize) -> usize);
+
+const UNTIDY_SENDERS: [Sender; 5] = [
+    // FFmpeg sends 256 ms at once.
+    (
+        |n| [1460, 588][n % 2],
+        |at| at / 2048 * 256_000 + at % 2048 / 20,
+    ),
+    (|_| 160, |at| at / 640 * 80_000),
+    (|_| 160, |at| at * 125 + at / 160 * 7919 % 19_000),
+    (|n| 40 + n * 37 % 300, |at| at * 125 + at * 31 % 4000),
+    (|_| 80, |_| 0),
+];
+
+fn send(codes: &[u8], (size, time): Sender) -> Vec<(usize, usize, &[u8])> {
+    let (mut packets, mut at) = (Vec::new(), 0);
+    while at < codes.len() {
+        let end = codes.len().min(at + size(packets.len()));
+        packets.push((at, time(at), &codes[at..end]));
+        at = end;
+    }
+    packets
+}
+
+const CAPTURED: &str = "pcapparse caps=application/x-rtp,media=audio,clock-rate=8000,payload=0";
+
+#[test]
+fn without_loss_it_is_exact_however_packets_are_sized_and_stamped() {
+    let (codes, expected) = mulaw_speech(24_000);
+    for (index, sender) in UNTIDY_SENDERS.into_iter().enumerate() {
+        let stamp = |(_, time, bytes)| buffer(bytes, ClockTime::from_useconds(time as u64), ms(0));
+        let buffers = send(&codes, sender).into_iter().map(stamp).collect();
+        assert!(
+            Run::new(MULAW, buffers, "g711plc").unwrap().samples() == expected,
+            "{index}"
+        );
+    }
+    let stalled: Sender = (
+        |_| 160,
+        |at| {
+            if (8000..9600).contains(&at) {
+                1_200_000
+            } else {
+                at * 125
+            }
+        },
+    );
+    for (index, sender) in UNTIDY_SENDERS.into_iter().chain([stalled]).enumerate() {
+        let packets = send(&codes, sender).into_iter().enumerate();
+        let file = pcap(
+            "untidy.pcap",
+            packets.map(|(n, (at, time, bytes))| (time, rtp(PCMU, n, at, bytes))),
+        );
+        for jitter_buffer in ["identity", "rtpjitterbuffer do-lost=true"] {
+            let run = replay(&format!(
+                "filesrc location={file:?} ! {CAPTURED} ! {jitter_buffer} ! rtppcmudepay ! g711plc"
+            ));
+            assert!(run.samples() == expected, "{index} {jitter_buffer}");
+        }
+    }
+}
+
+#[test]
+fn a_capture_keeps_its_length_and_each_packet_its_place() {
+    let (codes, expected) = mulaw_speech(32_000);
+    let (lost, paused) = (|n: usize| n % 20 == 10, 141..149);
+    let packets = codes
+        .chunks(160)
+        .enumerate()
+        .filter(|(n, _)| !lost(*n) && !paused.contains(n));
+    let datagram = |(n, bytes)| {
+        let (sequence, marker) = (if n < 149 { n } else { n - 8 }, u8::from(n == 149) * MARKER);
+        (
+            20_000 * n + n * 7919 % 6000,
+            rtp(marker, sequence, 160 * n, bytes),
+        )
+    };
+    let file = pcap("lossy.pcap", packets.map(datagram));
+    for (jitter_buffer, properties) in [
+        ("identity", ""),
+        ("rtpjitterbuffer", ""),
+        ("rtpjitterbuffer do-lost=true", ""),
+        ("rtpjitterbuffer do-lost=true", "gaps-only=true"),
+    ] {
+        let run = replay(&format!(
+            "filesrc location={file:?} ! {CAPTURED} ! {jitter_buffer} ! rtppcmudepay ! g711plc name=plc {properties}"
+        ));
+        let heard = run.samples();
+        assert_eq!(
+            (heard.len(), run.stat("plc", "frames-concealed")),
+            (32_000, 10),
+            "{jitter_buffer}"
+        );
+        for (n, (heard, expected)) in heard.chunks(160).zip(expected.chunks(160)).enumerate() {
+            match (lost(n), paused.contains(&n)) {
+                (true, _) => assert_ne!(heard, [0; 160]),
+                (_, true) => assert_eq!(heard, [0; 160]),
+                _ => assert_eq!(heard, expected),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_pause_without_the_marker_bit_is_not_loss_after_a_jitter_buffer() {
+    let run = receive_rtp(&[voice(0..3), voice(8..10)].concat(), "");
+    assert_eq!(
+        run.samples(),
+        [vec![716; 480], vec![0; 800], vec![716; 320]].concat()
+    );
+    assert_eq!(run.stat("plc", "frames-concealed"), 0);
+}
+
+#[test]
+fn buffers_without_timestamps_start_with_their_segment() {
+    let mut call = Call::new("");
+    let mut segment = gst::FormattedSegment::<ClockTime>::new();
+    segment.set_start(ms(10_000));
+    call.harness.push_event(gst::event::Segment::new(&segment));
+    for samples in call.audio.chunks(160) {
+        call.harness
+            .push(gst::Buffer::from_slice(to_bytes(samples)))
+            .unwrap();
+    }
+    assert_eq!(call.end(), call.audio);
+    assert_contiguous(&call.out, ms(10_000));
+}
+
+#[test]
+fn it_takes_and_conceals_every_rate_and_channel_count_of_mulawdec() {
+    let (codes, _) = mulaw_speech(24_000);
+    for (rate, channels) in [(16_000, 1), (11_025, 1), (8000, 2), (192_000, 1)] {
+        let caps = format!("audio/x-mulaw,rate={rate},channels={channels}");
+        let size = rate / 50 * channels;
+        let play = |fragment: &str| {
+            let buffers = timed(&codes[24_000 - 6 * size..], size, (rate * channels) as u64);
+            Run::new(&caps, buffers, fragment).unwrap().samples()
+        };
+        let expected = play("mulawdec");
+        assert!(play("g711plc") == expected, "{caps}");
+        for mode in ["interpolate", "extrapolate"] {
+            let heard = play(&format!(
+                "{} ! g711plc concealment={mode}",
+                losing("000100")
+            ));
+            assert!(
+                heard.len() == expected.len() && heard[5 * size..] == expected[5 * size..],
+                "{caps}"
+            );
+            assert!(
+                heard[3 * size..4 * size].iter().any(|&sample| sample != 0),
+                "{caps}"
+            );
+        }
+    }
+}
+
+#[test]
+fn wild_timestamps_flags_and_gaps_never_make_more_than_a_minute_at_once() {
+    let mut call = Call::new("concealment=silence");
+    let mut time = 0u64;
+    for turn in 0..300u64 {
+        let pick = (turn * 2_654_435_761 % 1009) as usize;
+        let steps = [
+            20,
+            20,
+            20,
+            0,
+            -20,
+            -7,
+            13,
+            40,
+            -1500,
+            900,
+            61_000,
+            1 << 41,
+            -1 << 41,
+        ];
+        time = time.saturating_add_signed(steps[pick % 13]).min(1 << 43);
+        if pick.is_multiple_of(5) {
+            call.gap(time, [0, 20, 333, 61_000][pick % 4]);
+        } else {
+            let mut packet = buffer(&[1; 700][..pick % 7 * 107], ms(time), ms(0));
+            let flags = [
+                gst::BufferFlags::empty(),
+                gst::BufferFlags::DISCONT,
+                gst::BufferFlags::RESYNC,
+            ];
+            packet.make_mut().set_flags(flags[pick % 3]);
+            call.harness.push(packet).unwrap();
+        }
+        assert!(call.samples().len() <= 61 * 8000);
+        call.out.clear();
     }
 }

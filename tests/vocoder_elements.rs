@@ -444,3 +444,103 @@ fn the_bit_rate_changes_between_frames_and_a_file_of_both_rates_plays() {
     pipeline.set_state(gst::State::Null).unwrap();
     assert!(concatenate(&output.lock().unwrap()) == G7231.decode(packets).bytes());
 }
+
+#[test]
+fn in_a_live_outage_each_frame_leaves_before_it_is_due() {
+    let decoders = VOCODERS.iter().map(|&v| (v, format!("{}dec", v.name)));
+    for (v, name) in decoders.chain([(G7231, "vciitconceal".into())]) {
+        let packets = v.packets(14);
+        let mut harness = Harness::new(&name);
+        harness.set_src_caps_str(&v.caps());
+        let clock = harness.testclock().unwrap();
+        // A sink adds its processing deadline.
+        let latency = harness.query_latency().unwrap() + ms(20);
+        harness.push_upstream_event(gst::event::Latency::new(latency));
+        for packet in &packets[..10] {
+            clock.set_time(packet.pts().unwrap());
+            harness.push(packet.clone()).unwrap();
+        }
+        drain(&mut harness);
+        while harness.try_pull_event().is_some() {}
+        for frame in 10..13 {
+            harness.crank_single_clock_wait().unwrap();
+            // `vciitconceal` rebuilds the first frame of a burst, and leaves the rest to the decoder.
+            let time = match name == "vciitconceal" && frame > 10 {
+                false => harness.pull().unwrap().pts().unwrap(),
+                true => match harness.pull_event().unwrap().view() {
+                    gst::EventView::Gap(gap) => gap.get().0,
+                    other => panic!("{other:?}"),
+                },
+            };
+            assert_eq!(time, v.time(frame), "{name}");
+            assert!((time..time + latency).contains(&clock.time()), "{name}");
+        }
+        harness.push(packets[13].clone()).unwrap();
+        assert_covers(&drain(&mut harness), v.time(13), v.time(14));
+        let concealed = stat(&harness.element().unwrap(), "frames-concealed");
+        assert_eq!(concealed, if name == "vciitconceal" { 1 } else { 3 });
+    }
+}
+
+#[test]
+fn a_pause_is_silence_or_comfort_noise_and_is_not_counted() {
+    for &v in VOCODERS {
+        let mut packets = v.packets(12);
+        packets.drain(4..9);
+        packets[4].make_mut().set_flags(gst::BufferFlags::RESYNC);
+        let before = if v.name == "g7231" {
+            "vciitconceal name=v"
+        } else {
+            "identity"
+        };
+        let run = Run::new(
+            &v.caps(),
+            packets,
+            &format!("{before} ! {}dec name=d", v.name),
+        )
+        .unwrap();
+        assert_covers(&run.buffers, ms(0), v.time(12));
+        let pause = &run.samples()[4 * v.frame_samples..9 * v.frame_samples];
+        assert!(pause.iter().all(|&sample| sample == 0), "{v:?}");
+        assert_eq!(run.stat("d", "frames-concealed"), 0, "{v:?}");
+        assert!(v.name != "g7231" || run.stat("v", "frames-concealed") == 0);
+    }
+    for (v, sid) in [
+        (G729, &[0x34, 0x50][..]),
+        (G7231, &[0x02, 0x10, 0x20, 0x60]),
+    ] {
+        let mut packets = v.packets(12);
+        packets.splice(4..9, [buffer(sid, v.time(4), v.time(1))]);
+        let run = v.decode(packets);
+        assert_covers(&run.buffers, ms(0), v.time(12));
+        let pause = &run.samples()[5 * v.frame_samples..9 * v.frame_samples];
+        assert!(pause.iter().any(|&sample| sample != 0), "{v:?}");
+        assert_eq!(run.stat("d", "frames-concealed"), 0, "{v:?}");
+    }
+}
+
+#[test]
+fn times_of_arrival_add_and_drop_nothing() {
+    for &v in VOCODERS {
+        let packets = v.packets(24);
+        let bunched = |(n, packet)| moved(packet, v.time(n / 4 * 4) + time(n % 4));
+        let run = v.decode(packets.iter().enumerate().map(bunched).collect());
+        assert!(run.bytes() == v.decode(packets).bytes(), "{v:?}");
+    }
+}
+
+#[test]
+fn a_stream_of_invalid_frames_is_reported_once() {
+    for packets in [5, 120] {
+        let said = warnings(
+            &G729.caps(),
+            timed(&vec![1; 7 * packets], 7, 700),
+            "g729dec",
+        );
+        assert!(
+            said.len() == 1 && said[0].contains("may not be G.729"),
+            "{said:?}"
+        );
+    }
+    assert_eq!(warnings(&G729.caps(), G729.packets(3), "g729dec"), [""; 0]);
+}

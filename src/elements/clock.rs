@@ -56,3 +56,39 @@ impl Timer {
         }
     }
 }
+
+/// Calls a function at a running time, for an element that has no thread of its own.
+#[derive(Default)]
+pub struct Alarm(Option<gst::SingleShotClockId>);
+
+impl Alarm {
+    /// Replaces the alarm that was set. One that has just rung cannot be stopped any more, so `ring`
+    /// should check with [`Alarm::is`] that it is still wanted.
+    pub fn set(
+        &mut self,
+        element: &gst::Element,
+        time: Nanos,
+        ring: fn(&gst::Element, &gst::ClockId),
+    ) {
+        self.cancel();
+        let weak = element.downgrade();
+        // All the alarms of a clock share one thread, which a push must not hold up.
+        let hand_over = move |_: &gst::Clock, _, entry: &gst::ClockId| {
+            if let Some(element) = weak.upgrade() {
+                let entry = entry.clone();
+                element.call_async(move |element| ring(element, &entry));
+            }
+        };
+        self.0 = entry(element, time).filter(|entry| entry.wait_async(hand_over).is_ok());
+    }
+
+    pub fn is(&self, entry: &gst::ClockId) -> bool {
+        self.0.as_deref() == Some(entry)
+    }
+
+    pub fn cancel(&mut self) {
+        if let Some(entry) = self.0.take() {
+            entry.unschedule();
+        }
+    }
+}

@@ -2,8 +2,8 @@
 
 mod call;
 mod caps;
-#[allow(dead_code)]
 mod clock;
+mod concealing;
 mod enums;
 mod feedback;
 mod fs1016;

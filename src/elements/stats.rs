@@ -64,6 +64,30 @@ impl Ticker {
     }
 }
 
+/// Notices, once, that nearly all of a stream is invalid. A short checksum lets a little through.
+#[derive(Debug, Default)]
+pub struct Validity {
+    /// The counts at the last check.
+    checked: (u64, u64),
+    failed: bool,
+}
+
+impl Validity {
+    /// Packets or frames between two checks.
+    pub const WINDOW: u64 = 50;
+
+    /// Takes the counts since the start. A stream that ends within a window is judged as a whole.
+    pub fn has_failed(&mut self, invalid: u64, all: u64, ended: bool) -> bool {
+        let since = if ended { (0, 0) } else { self.checked };
+        if self.failed || all < since.1 + if ended { 1 } else { Self::WINDOW } {
+            return false;
+        }
+        self.checked = (invalid, all);
+        self.failed = 4 * (invalid - since.0) > 3 * (all - since.1);
+        self.failed
+    }
+}
+
 pub fn post(element: &impl IsA<gst::Element>, stats: gst::Structure) {
     let element = element.as_ref();
     let _ = element.post_message(gst::message::Element::builder(stats).src(element).build());

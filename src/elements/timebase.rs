@@ -9,6 +9,14 @@ pub fn nanos(time: gst::ClockTime) -> Option<Nanos> {
         .filter(|&time| time <= LATEST)
 }
 
+/// A buffer's timestamp. Those of capture files count from 1970, which is beyond [`LATEST`].
+pub fn timestamp_nanos(time: gst::ClockTime) -> Nanos {
+    time.nseconds().min(3 * LATEST as u64) as Nanos
+}
+
+/// A gap event in which this field is true is a pause of the sender.
+pub const PAUSE_FIELD: &str = "mdc-pause";
+
 pub fn clock_time(time: Nanos) -> gst::ClockTime {
     gst::ClockTime::from_nseconds(time.max(0) as u64)
 }
@@ -56,7 +64,7 @@ impl Timebase {
         } else {
             ((base as f64 * segment.rate()) as Nanos).min(LATEST)
         };
-        let offset = start - field(segment.start()) - field(segment.offset());
+        let offset = start - segment.start().map_or(0, timestamp_nanos) - field(segment.offset());
         Ok(Self {
             event: event.event().to_owned(),
             start,
@@ -66,7 +74,7 @@ impl Timebase {
     }
 
     pub fn time(&self, timestamp: gst::ClockTime) -> Option<Nanos> {
-        Some(nanos(timestamp)? + self.offset).filter(|time| time.abs() <= LATEST)
+        Some(timestamp_nanos(timestamp) + self.offset).filter(|time| time.abs() <= LATEST)
     }
 
     pub fn timestamp(&self, time: Nanos) -> gst::ClockTime {

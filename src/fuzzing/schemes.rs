@@ -119,6 +119,7 @@ pub fn receiver(data: &[u8]) {
         let stamp = Stamp {
             time: Some(time),
             after_end: false,
+            pause: choices.below(16) == 1,
             arrival: live.then_some(now),
         };
         let packet = &packets[index % packets.len()];
@@ -167,7 +168,7 @@ pub fn receiver(data: &[u8]) {
             receiver.close();
         }
         let wait = Wait {
-            patience: 0,
+            reorder: 0,
             overdue: live.then_some(now),
         };
         while let Some(output) = receiver.pull(wait).filter(|_| stretches < MOST_STRETCHES) {

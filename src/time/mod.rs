@@ -1,7 +1,12 @@
 //! Turns timestamps, durations, sequence numbers and flags into frames, and says what a gap means.
+//!
+//! A stream is placed by the best evidence that it carries: [`rtp`] has sequence numbers, [`counter`]
+//! the frame counter of X-MDC, and [`timeline`] only the timestamps and flags of buffers.
 
+pub mod counter;
 #[allow(dead_code)]
 pub mod rtp;
+pub mod timeline;
 
 use crate::scheme::format::Format;
 
@@ -17,7 +22,8 @@ pub const SECOND: Nanos = 1000 * MILLISECOND;
 /// The latest time that callers may pass, 36 years. Sums of a few such times do not overflow.
 pub const LATEST: Nanos = 1 << 60;
 
-pub const MAX_GAP: Nanos = crate::conceal::MAX_GAP_MS * MILLISECOND;
+/// The longest gap that is filled. A longer one is a leap.
+pub const MAX_GAP: Nanos = 60 * SECOND;
 
 /// Why a packet does not start where the audio before it ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

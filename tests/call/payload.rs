@@ -108,3 +108,101 @@ fn caps_without_the_optional_fields_are_enough() {
         );
     }
 }
+
+#[test]
+fn rtp_packets_that_are_reordered_but_in_time_are_used() {
+    let samples = mulaw_speech(48);
+    for settings in EXACT {
+        let sent = Run::audio(&samples, &format!("mdcsplit {settings} ! rtpmdcpay"));
+        let mut packets = sent.buffers.clone();
+        for index in [10, 21, 30] {
+            let times = [index, index + 1].map(|index| packets[index].pts());
+            packets.swap(index, index + 1);
+            packets[index].make_mut().set_pts(times[0]);
+            packets[index + 1].make_mut().set_pts(times[1]);
+        }
+        let run = Run::new(
+            &output_caps(&sent).to_string(),
+            packets,
+            "rtpmdcdepay ! mdcmerge name=m latency=100",
+        )
+        .unwrap();
+        assert!(
+            frames(&run) == [48, 0, 0] && run.samples() == samples,
+            "{settings}"
+        );
+    }
+}
+
+#[test]
+fn a_recording_and_a_capture_replay_whole() {
+    // Enough short packets to fill the write buffer of `filesink`, and a pause longer than the counter.
+    let mut input = timed(&speech::to_bytes(&mulaw_speech(600)), 320, 16_000);
+    input.drain(100..240);
+    for scheme in ["shadow", "interleave"] {
+        let (sender, file) = (
+            format!("mdcsplit scheme={scheme} codec=pcmu ptime=10"),
+            scratch("recording.rtp"),
+        );
+        let expected = Run::new(S16, input.clone(), &format!("{sender} ! mdcmerge"))
+            .unwrap()
+            .samples();
+        let recorder = format!(
+            "{sender} ! rtpmdcpay ! tee name=t ! queue ! rtpstreampay ! filesink location={file:?} t. ! queue"
+        );
+        let packets = Run::new(S16, input.clone(), &recorder)
+            .unwrap()
+            .buffers
+            .clone();
+        let datagram = |(n, packet): (usize, &gst::Buffer)| {
+            (
+                packet.pts().unwrap().useconds() as usize + n * 7919 % 4000,
+                packet.map_readable().unwrap().to_vec(),
+            )
+        };
+        let capture = capture::pcap("recording.pcap", packets.iter().enumerate().map(datagram));
+        let caps = format!(
+            "media=audio,clock-rate=8000,encoding-name=X-MDC,scheme={scheme},codec=pcmu,frame-size=80"
+        );
+        for source in [
+            format!("filesrc location={file:?} ! application/x-rtp-stream,{caps} ! rtpstreamdepay"),
+            format!("filesrc location={capture:?} ! pcapparse caps=application/x-rtp,{caps}"),
+            format!(
+                "filesrc location={capture:?} ! pcapparse caps=application/x-rtp,{caps} ! rtpjitterbuffer"
+            ),
+        ] {
+            let heard = capture::replay(&format!("{source} ! rtpmdcdepay ! mdcmerge")).samples();
+            assert!(
+                heard == expected,
+                "{source}: {} of {}",
+                heard.len(),
+                expected.len()
+            );
+        }
+    }
+}
+
+#[test]
+fn caps_that_do_not_fit_the_packets_are_reported_once() {
+    let sent = Run::audio(&speech::speech(120 * 160), "mdcsplit ! rtpmdcpay");
+    let caps = output_caps(&sent).to_string();
+    let said = |caps: &str, packets: usize| {
+        warnings(
+            caps,
+            sent.buffers[..packets].to_vec(),
+            "rtpmdcdepay ! mdcmerge",
+        )
+    };
+    assert_eq!(said(&caps, 120), [""; 0]);
+    for (right, wrong, packets, named) in [
+        ("shadow", "spd", 120, "scheme=spd"),
+        ("shadow", "interleave", 10, "scheme=interleave"),
+        ("payload=(int)96", "payload=97", 120, "payload=97"),
+    ] {
+        let said = said(&caps.replace(right, wrong), packets);
+        assert!(
+            said.len() == 1 && said[0].contains(named),
+            "{wrong}: {said:?}"
+        );
+    }
+}

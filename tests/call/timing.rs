@@ -115,20 +115,43 @@ fn a_receiver_joins_at_any_packet() {
 }
 
 #[test]
-fn a_hole_in_the_input_is_concealed_at_the_far_end() {
+fn a_hole_in_the_input_is_a_pause_and_not_loss() {
     let samples = mulaw_speech(60);
+    let mut expected = samples.clone();
+    expected[20 * 160..28 * 160].fill(0);
+    let mut input = timed(&speech::to_bytes(&samples), 320, 16_000);
+    input.drain(20..28);
     for settings in EXACT {
-        let mut input = timed(&speech::to_bytes(&samples), 320, 16_000);
-        input.drain(20..28);
-        let run = Run::new(
-            S16,
-            input,
-            &format!("mdcsplit {settings} ! mdcmerge name=m"),
-        )
-        .unwrap();
-        assert_eq!(frames(&run), [52, 0, 8], "{settings}");
-        assert!(run.samples().ends_with(&samples[30 * 160..]), "{settings}");
-        assert_contiguous(&run.buffers, ms(0));
+        let play = |caps: &str, input: &[gst::Buffer], fragment: &str| {
+            Run::new(caps, input.to_vec(), fragment).unwrap()
+        };
+        // Only its buffers go on, as over a network.
+        let sent = play(S16, &input, &format!("mdcsplit {settings} ! rtpmdcpay"));
+        for run in [
+            play(
+                S16,
+                &input,
+                &format!("mdcsplit {settings} ! mdcmerge name=m"),
+            ),
+            play(
+                S16,
+                &input,
+                &format!("mdcsplit {settings} name=s s. ! m. s. ! m. mdcmerge name=m"),
+            ),
+            play(
+                &output_caps(&sent).to_string(),
+                &sent.buffers,
+                "rtpmdcdepay ! mdcmerge name=m",
+            ),
+        ] {
+            assert_eq!(
+                (frames(&run), run.stat("m", "frames-silent")),
+                ([52, 0, 0], 8),
+                "{settings}"
+            );
+            assert!(run.samples() == expected, "{settings}");
+            assert_contiguous(&run.buffers, ms(0));
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the integration tests share.
 #![allow(dead_code, reason = "each test program uses a part of this module")]
 
+pub mod capture;
 pub mod ffmpeg;
 pub mod net;
 pub mod plugin;
@@ -176,4 +177,23 @@ pub fn timed(bytes: &[u8], size: usize, bytes_per_second: u64) -> Vec<gst::Buffe
         buffer(chunk, time(start), time(start + chunk.len()) - time(start))
     };
     bytes.chunks(size).enumerate().map(stamp).collect()
+}
+
+/// The warnings that a pipeline posts when it is given these buffers.
+pub fn warnings(caps: &str, buffers: Vec<gst::Buffer>, fragment: &str) -> Vec<String> {
+    init();
+    let mut harness = gst_check::Harness::new_parse(&format!("identity ! {fragment} ! identity"));
+    let bus = gst::Bus::new();
+    harness.element().unwrap().set_bus(Some(&bus));
+    harness.set_live(false);
+    harness.set_src_caps_str(caps);
+    buffers
+        .into_iter()
+        .for_each(|buffer| _ = harness.push(buffer).unwrap());
+    harness.push_event(gst::event::Eos::new());
+    let text = |message: gst::Message| match message.view() {
+        gst::MessageView::Warning(warning) => Some(warning.error().to_string()),
+        _ => None,
+    };
+    bus.iter().filter_map(text).collect()
 }

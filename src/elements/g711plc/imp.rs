@@ -1,77 +1,46 @@
-use super::deadline::Deadline;
-use super::stream::{self, Input, Outbox};
+use super::player::{Input, Player};
 use crate::codec::NARROWBAND_RATE;
+use crate::codec::g711::Law;
 use crate::conceal::Concealment;
-use crate::conceal::timeline::{Jump, Timeline};
-use crate::elements::{AUTHOR, TYPE_CHECKED, caps, enums, post_latency, stats};
+use crate::conceal::waveform::Concealer;
+use crate::elements::concealing::{Concealing, Filter, Follower};
+use crate::elements::{AUTHOR, Flow, TYPE_CHECKED, caps, enums, post_latency, stats};
 use crate::scheme::format::WIDE_RATES;
-use crate::time::Nanos;
+use crate::time::timeline::{Config, Fill, Hold, Step, Timeline};
+use crate::time::{Nanos, span_of};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use gst::{ClockTime, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
+use gst::{EventView, FlowError, glib};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
 pub static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| crate::elements::debug_category("g711plc", "G.711 packet loss concealment"));
 
-#[derive(Debug, Clone, Copy)]
-struct Settings {
-    concealment: Concealment,
-    gaps_only: bool,
-    stats_interval: u32,
+/// Audio that is made up leaves in this many buffers a second.
+const BUFFER_RATE: u32 = 50;
+
+/// The caps at the usual rates, and then at all that `mulawdec` and `alawdec` take.
+fn widened(mut caps: gst::Caps) -> gst::Caps {
+    let mut wide = caps.clone();
+    wide.make_mut()
+        .set("rate", gst::IntRange::new(8000, 192_000));
+    wide.make_mut().set("channels", gst::IntRange::new(1, 2));
+    caps.make_mut().append(wide);
+    caps
 }
 
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            concealment: Concealment::default(),
-            gaps_only: false,
-            stats_interval: stats::DEFAULT_INTERVAL,
-        }
-    }
-}
-
-impl Settings {
-    fn jump(self) -> Jump {
-        if self.gaps_only {
-            Jump::Pause
-        } else {
-            Jump::Loss
-        }
-    }
-}
-
-/// Never locked during a push, so that queries and `stats` do not wait for downstream.
+/// Never locked during a push, nor while the follower is.
 #[derive(Default)]
 struct State {
-    settings: Settings,
-    stream: Option<(Input, Timeline)>,
-    segment: gst::FormattedSegment<ClockTime>,
-    samples: Vec<i16>,
-    outbox: Outbox,
-    deadline: Deadline,
+    concealment: Concealment,
+    stats_interval: u32,
+    player: Option<Player>,
     ticker: stats::Ticker,
 }
 
-impl State {
-    fn latency(&self) -> ClockTime {
-        ClockTime::from_nseconds(match &self.stream {
-            Some((_, timeline)) => timeline.latency(),
-            None => Timeline::new(self.settings.concealment, NARROWBAND_RATE).latency(),
-        })
-    }
-
-    fn finish(&mut self) {
-        self.deadline.cancel();
-        if let Some((_, timeline)) = &mut self.stream {
-            timeline.finish(&mut self.outbox);
-        }
-    }
-}
-
 pub struct G711Plc {
-    sinkpad: gst::Pad,
-    srcpad: gst::Pad,
+    pads: [gst::Pad; 2],
+    follower: Mutex<Follower>,
     state: Mutex<State>,
 }
 
@@ -80,207 +49,165 @@ impl G711Plc {
         self.state.lock().unwrap()
     }
 
-    /// Makes a change to the state, pushes the audio that comes of it, and posts what is due.
-    fn step<T>(&self, change: impl FnOnce(&mut State) -> T) -> Result<T, FlowError> {
+    /// Pushes what the player makes, and posts the statistics if they are due.
+    fn push(&self, make: impl FnOnce(&mut Player) -> Option<gst::Buffer>) -> Flow {
         let mut state = self.state();
-        let (latency, counters) = (state.latency(), state.outbox.counters);
-        let result = change(&mut state);
-        let latency_changed = latency != state.latency();
-        if state.outbox.counters.samples_concealed != counters.samples_concealed
-            || state.outbox.counters.packets_late != counters.packets_late
-        {
-            gst::debug!(CAT, imp = self, "{:?}", state.outbox.counters);
-        }
-        while let Some(buffer) = state.outbox.buffers.pop_front() {
-            let (passed, interval) = (
-                buffer.duration().unwrap_or_default(),
-                state.settings.stats_interval,
-            );
-            let stats_due = state.ticker.tick(passed.nseconds() as Nanos, interval);
-            drop(state);
-            if stats_due {
-                stats::post(&*self.obj(), self.stats());
-            }
-            let flow = self.srcpad.push(buffer);
-            state = self.state();
-            flow.inspect_err(|_| state.outbox.buffers.clear())?;
-        }
+        let Some(buffer) = state.player.as_mut().and_then(make) else {
+            return Ok(gst::FlowSuccess::Ok);
+        };
+        let (passed, interval) = (buffer.duration().unwrap_or_default(), state.stats_interval);
+        let due = state.ticker.tick(passed.nseconds() as Nanos, interval);
         drop(state);
-        if latency_changed {
-            post_latency(&*self.obj());
+        if due {
+            stats::post(&*self.obj(), self.stats());
         }
-        Ok(result)
+        self.pads[1].push(buffer)
     }
 
-    /// Sets the alarm for the next audio. After input it leaves two packet periods at least, so
-    /// that a source that always runs behind its stated latency is not taken for a dead one.
-    fn set_alarm(&self, after_input: bool) -> Option<()> {
-        let state = &mut *self.state();
-        state.deadline.cancel();
-        let (_, timeline) = state.stream.as_ref()?;
-        let due = ClockTime::from_nseconds(timeline.due(state.settings.jump())?);
-        let running_time = state.segment.to_running_time(due)?;
-        let period = ClockTime::from_nseconds(timeline.period());
-        let grace = if after_input { 2 * period } else { period / 2 };
-        let element = self.obj().downgrade();
-        // All the alarms of a clock share one thread, which a push must not hold up.
-        let ring = move |alarm| {
-            if let Some(element) = element.upgrade() {
-                element.call_async(move |element| element.imp().overdue(&alarm));
-            }
-        };
-        (state.deadline).set(self.obj().upcast_ref(), running_time, grace, ring)
-    }
-
-    fn overdue(&self, alarm: &gst::ClockId) {
-        let _streaming = self.sinkpad.stream_lock();
-        if !self.state().deadline.is(alarm) {
-            return;
-        }
-        gst::log!(CAT, imp = self, "Nothing arrived in time");
-        let flow = self.step(|state| {
-            if let Some((_, timeline)) = &mut state.stream {
-                timeline.overdue(state.settings.jump(), &mut state.outbox);
-            }
-        });
-        if flow.is_ok() {
-            self.set_alarm(false);
-        }
-    }
-
-    fn chain(&self, buffer: gst::Buffer) -> Result<FlowSuccess, FlowError> {
-        let bytes = buffer.map_readable().map_err(|_| FlowError::Error)?;
-        self.step(|state| {
-            if state.segment.rate() < 0.0 && buffer.flags().contains(gst::BufferFlags::DISCONT) {
-                state.finish();
-            }
-            let (input, timeline) = state.stream.as_mut().ok_or(FlowError::NotNegotiated)?;
-            // A depayloader flags the first packet of a talk spurt, which has the RTP marker bit.
-            let jump = match buffer.flags().contains(gst::BufferFlags::RESYNC) {
-                true => Jump::Pause,
-                false => state.settings.jump(),
-            };
-            input.decode(&bytes, &mut state.samples);
-            let start = buffer.pts().map(ClockTime::nseconds);
-            timeline.receive(start, &state.samples, jump, &mut state.outbox);
-            Ok(())
-        })??;
-        self.set_alarm(true);
-        Ok(FlowSuccess::Ok)
-    }
-
-    /// Returns whether audio takes the gap's place.
-    fn gap(&self, gap: &gst::event::Gap) -> Result<bool, FlowError> {
-        let (start, duration) = gap.get();
-        let (start, duration) = (start.nseconds(), duration.unwrap_or_default().nseconds());
-        let concealed = self.step(|state| {
-            let jump = state.settings.jump();
-            let stream = state.stream.as_mut();
-            stream.is_some_and(|(_, timeline)| {
-                timeline.lose(start, duration, jump, &mut state.outbox)
-            })
-        })?;
-        self.set_alarm(true);
-        Ok(concealed)
-    }
-
-    fn set_caps(&self, caps: &gst::CapsRef) -> bool {
-        let Some(input) = Input::from_caps(caps) else {
-            return false;
-        };
+    fn set_caps(&self, input: Input) -> bool {
         gst::debug!(CAT, imp = self, "Input is {input:?}");
-        let _ = self.step(|state| match &mut state.stream {
-            Some((current, _)) if current.rate == input.rate => *current = input,
-            _ => {
-                state.finish();
-                state.stream = Some((input, Timeline::new(state.settings.concealment, input.rate)));
-            }
-        });
-        (self.srcpad).push_event(gst::event::Caps::new(&input.output_caps()))
-    }
-
-    fn sink_event(&self, event: gst::Event) -> bool {
-        match event.view() {
-            EventView::Caps(caps) => return self.set_caps(caps.caps()),
-            EventView::Gap(gap) => match self.gap(gap) {
-                Ok(false) => {}
-                concealed => return concealed.is_ok(),
-            },
-            EventView::Segment(segment) => {
-                let segment = segment.segment().downcast_ref::<ClockTime>();
-                let timed = segment.cloned().unwrap_or_default();
-                if self.state().segment != timed {
-                    let _ = self.step(State::finish);
-                    self.state().segment = timed.clone();
-                }
-                if segment.is_none() {
-                    let timed = gst::event::Segment::builder(&timed).seqnum(event.seqnum());
-                    return self.srcpad.push_event(timed.build());
-                }
-            }
-            EventView::Eos(_) | EventView::SegmentDone(_) | EventView::StreamStart(_) => {
-                let _ = self.step(State::finish);
-                if event.type_() == gst::EventType::Eos && self.state().settings.stats_interval > 0
-                {
-                    stats::post(&*self.obj(), self.stats());
-                }
-            }
-            EventView::FlushStop(_) => {
-                let mut state = self.state();
-                let counters = state.outbox.counters;
-                state.finish();
-                state.outbox = Outbox {
-                    counters,
-                    ..Outbox::default()
-                };
-            }
-            _ => {}
+        let shape = |input: Input| (input.rate, input.channels);
+        let current = self.state().player.as_ref().map(|player| player.input);
+        if current.map(shape) != Some(shape(input)) {
+            let _ = self.advance(None, Timeline::finish);
+            self.follower().timeline.config.rate = input.rate;
+            self.state().player = None;
         }
-        gst::Pad::event_default(&self.sinkpad, Some(&*self.obj()), event)
-    }
-
-    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        match query.view_mut() {
-            QueryViewMut::Caps(query) => {
-                let template = self.srcpad.pad_template_caps();
-                let linear = self.srcpad.peer_query_caps(Some(&template));
-                caps::answer(query, stream::sink_caps(linear));
-                true
-            }
-            _ => gst::Pad::query_default(&self.sinkpad, Some(&*self.obj()), query),
-        }
-    }
-
-    fn src_event(&self, event: gst::Event) -> bool {
-        if let EventView::Latency(latency) = event.view() {
-            self.state().deadline.configured = Some(latency.latency());
-        }
-        gst::Pad::event_default(&self.srcpad, Some(&*self.obj()), event)
-    }
-
-    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        if !gst::Pad::query_default(&self.srcpad, Some(&*self.obj()), query) {
-            return false;
-        }
-        if let QueryViewMut::Latency(query) = query.view_mut() {
-            let (live, min, max) = query.result();
-            let mut state = self.state();
-            let own = state.latency();
-            query.set(live, min + own, max.opt_saturating_add(own));
-            state.deadline.reported = live.then_some(min + own);
-        }
-        true
+        let mut state = self.state();
+        let concealment = state.concealment;
+        state
+            .player
+            .get_or_insert_with(|| Player::new(input, concealment))
+            .input = input;
+        drop(state);
+        let mut caps = caps::linear(input.rate..=input.rate);
+        caps.make_mut().set("channels", input.channels as i32);
+        self.pads[1].push_event(gst::event::Caps::new(&caps))
     }
 
     fn stats(&self) -> gst::Structure {
-        let counters = self.state().outbox.counters;
+        let counts = self.follower().timeline.counts;
         gst::Structure::builder("application/x-g711plc-stats")
-            .field("frames-complete", counters.frames_complete)
-            .field("frames-concealed", counters.frames_concealed)
-            .field("samples-concealed", counters.samples_concealed)
-            .field("packets-late", counters.packets_late)
-            .field("discontinuities", counters.discontinuities)
+            .field("frames-complete", counts.packets_played)
+            .field("frames-concealed", counts.packets_lost)
+            .field("samples-concealed", counts.frames_lost)
+            .field("packets-late", counts.packets_late)
+            .field("discontinuities", counts.leaps)
             .build()
+    }
+}
+
+impl Concealing for G711Plc {
+    fn follower(&self) -> MutexGuard<'_, Follower> {
+        self.follower.lock().unwrap()
+    }
+
+    fn perform(&self, step: Step, _: Option<&gst::Buffer>) -> Flow {
+        match step {
+            Step::Play { time, overlap } => self.push(|player| player.play(time, overlap as usize)),
+            Step::End => self.push(Player::finish),
+            Step::Drop => Ok(gst::FlowSuccess::Ok),
+            Step::Fill { time, frames, why } => {
+                let rate = self.follower().timeline.config.rate;
+                let (frames, most) = (frames as usize, (rate / BUFFER_RATE) as usize);
+                for done in (0..frames).step_by(most) {
+                    let (time, length) =
+                        (time + span_of(done as i64, rate), most.min(frames - done));
+                    self.push(|player| match why {
+                        Fill::Bridge => player.conceal(time, length, Some(frames - done - length)),
+                        Fill::Loss | Fill::Overdue => player.conceal(time, length, None),
+                        Fill::Silence | Fill::ComfortNoise => player.silence(time, length),
+                    })?;
+                }
+                Ok(gst::FlowSuccess::Ok)
+            }
+        }
+    }
+
+    fn delay(&self) -> Nanos {
+        let state = self.state();
+        let usual = || Concealer::new(state.concealment, NARROWBAND_RATE).delay() as i64;
+        state
+            .player
+            .as_ref()
+            .map_or_else(|| span_of(usual(), NARROWBAND_RATE), Player::delay)
+    }
+}
+
+impl Filter for G711Plc {
+    const SINK_FLAGS: gst::PadFlags = gst::PadFlags::ACCEPT_TEMPLATE;
+    const SRC_FLAGS: gst::PadFlags = gst::PadFlags::FIXED_CAPS;
+
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
+        let latency = self.follower().timeline.latency();
+        // Played backwards, each run of audio starts before the last.
+        if buffer.flags().contains(gst::BufferFlags::DISCONT)
+            && self
+                .follower()
+                .segment
+                .as_ref()
+                .is_some_and(|segment| segment.rate() < 0.0)
+        {
+            self.advance(None, Timeline::finish)?;
+        }
+        let bytes = buffer.map_readable().map_err(|_| FlowError::Error)?;
+        let length = self
+            .state()
+            .player
+            .as_mut()
+            .ok_or(FlowError::NotNegotiated)?
+            .load(&bytes);
+        let flow = self.follow_packet(&buffer, true, (length, None));
+        if latency != self.follower().timeline.latency() {
+            post_latency(&*self.obj());
+        }
+        flow
+    }
+
+    fn sink_event(&self, event: gst::Event) -> Result<gst::Event, bool> {
+        self.follow_event(&event);
+        let negotiated = self.state().player.is_some();
+        match event.view() {
+            EventView::Caps(caps) => {
+                return Err(Input::from_caps(caps.caps()).is_some_and(|input| self.set_caps(input)));
+            }
+            EventView::Gap(gap) if negotiated && self.follow_gap(gap) => return Err(true),
+            EventView::Segment(segment) if segment.segment().format() != gst::Format::Time => {
+                let timed = gst::FormattedSegment::<gst::ClockTime>::new();
+                return Ok(gst::event::Segment::builder(&timed)
+                    .seqnum(event.seqnum())
+                    .build());
+            }
+            EventView::Eos(_) if self.state().stats_interval > 0 => {
+                stats::post(&*self.obj(), self.stats());
+            }
+            _ => {}
+        }
+        Ok(event)
+    }
+
+    fn sink_query(&self, pad: &gst::Pad, query: &mut gst::QueryRef) -> bool {
+        let gst::QueryViewMut::Caps(query) = query.view_mut() else {
+            return gst::Pad::query_default(pad, Some(&*self.obj()), query);
+        };
+        let mut possible = self.pads[1].peer_query_caps(Some(&self.pads[1].pad_template_caps()));
+        for linear in possible.clone().iter() {
+            let mut coded = caps::g711(&[Law::Mu, Law::A]);
+            for (name, value) in linear
+                .iter()
+                .filter(|(name, _)| ["rate", "channels"].contains(&name.as_str()))
+            {
+                coded.make_mut().set_value(name, value.clone());
+            }
+            possible.merge(coded);
+        }
+        let first = gst::CapsIntersectMode::First;
+        caps::answer(
+            query,
+            pad.pad_template_caps()
+                .intersect_with_mode(&possible, first),
+        );
+        true
     }
 }
 
@@ -290,32 +217,21 @@ impl ObjectSubclass for G711Plc {
     type Type = super::G711Plc;
     type ParentType = gst::Element;
 
-    fn with_class(class: &Self::Class) -> Self {
-        let pad = |name| gst::Pad::builder_from_template(&class.pad_template(name).unwrap());
-        let sinkpad = pad("sink")
-            .chain_function(|_, parent, buffer| {
-                let failed = || Err(FlowError::Error);
-                Self::catch_panic_pad_function(parent, failed, |plc| plc.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |plc| plc.sink_event(event))
-            })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |plc| plc.sink_query(query))
-            })
-            .flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        let srcpad = pad("src")
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |plc| plc.src_event(event))
-            })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |plc| plc.src_query(query))
-            })
-            .flags(gst::PadFlags::FIXED_CAPS);
+    fn new() -> Self {
+        let config = Config {
+            rate: NARROWBAND_RATE,
+            frame: 1,
+            hold: Hold::Packet,
+            ..Config::default()
+        };
+        let state = State {
+            stats_interval: stats::DEFAULT_INTERVAL,
+            ..State::default()
+        };
         Self {
-            sinkpad: sinkpad.build(),
-            srcpad: srcpad.build(),
-            state: Mutex::default(),
+            pads: Self::make_pads(),
+            follower: Follower::new(config),
+            state: Mutex::new(state),
         }
     }
 }
@@ -349,26 +265,31 @@ impl ObjectImpl for G711Plc {
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
-        let settings = &mut self.state().settings;
         match pspec.name() {
             "concealment" => {
-                settings.concealment = value
+                let concealment = value
                     .get::<enums::Concealment>()
                     .expect(TYPE_CHECKED)
                     .into();
+                self.state().concealment = concealment;
+                self.follower().timeline.config.hold = match concealment {
+                    Concealment::Interpolate => Hold::Packet,
+                    _ => Hold::Nothing,
+                };
             }
-            "gaps-only" => settings.gaps_only = value.get().expect(TYPE_CHECKED),
-            "stats-interval" => settings.stats_interval = value.get().expect(TYPE_CHECKED),
+            "gaps-only" => {
+                self.follower().timeline.config.gaps_only = value.get().expect(TYPE_CHECKED)
+            }
+            "stats-interval" => self.state().stats_interval = value.get().expect(TYPE_CHECKED),
             name => unreachable!("no writable property {name}"),
         }
     }
 
     fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
-        let settings = self.state().settings;
         match pspec.name() {
-            "concealment" => enums::Concealment::from(settings.concealment).to_value(),
-            "gaps-only" => settings.gaps_only.to_value(),
-            "stats-interval" => settings.stats_interval.to_value(),
+            "concealment" => enums::Concealment::from(self.state().concealment).to_value(),
+            "gaps-only" => self.follower().timeline.config.gaps_only.to_value(),
+            "stats-interval" => self.state().stats_interval.to_value(),
             "stats" => self.stats().to_value(),
             name => unreachable!("no property {name}"),
         }
@@ -376,8 +297,9 @@ impl ObjectImpl for G711Plc {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sinkpad).unwrap();
-        self.obj().add_pad(&self.srcpad).unwrap();
+        self.pads
+            .iter()
+            .for_each(|pad| self.obj().add_pad(pad).unwrap());
     }
 }
 
@@ -398,7 +320,10 @@ impl ElementImpl for G711Plc {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            caps::filter_templates(&caps::audio(WIDE_RATES), &caps::linear(WIDE_RATES))
+            let mut sink = caps::linear(WIDE_RATES);
+            sink.make_mut()
+                .append(widened(caps::g711(&[Law::Mu, Law::A])));
+            caps::filter_templates(&sink, &widened(caps::linear(WIDE_RATES)))
         });
         &*TEMPLATES
     }
@@ -407,20 +332,12 @@ impl ElementImpl for G711Plc {
         &self,
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        {
-            let mut state = self.state();
-            state.deadline.cancel();
-            state.deadline.playing = transition.next() == gst::State::Playing;
-            // Not on the way down, so that the counts can be read after a call.
-            if transition == gst::StateChange::ReadyToPaused {
-                (state.outbox, state.ticker) = Default::default();
-            }
+        // Not on the way down, so that the counts can be read after a call.
+        if transition == gst::StateChange::ReadyToPaused {
+            self.follower().restart();
+            let state = &mut *self.state();
+            (state.player, state.ticker) = Default::default();
         }
-        let success = self.parent_change_state(transition)?;
-        if transition == gst::StateChange::PausedToReady {
-            let mut state = self.state();
-            (state.stream, state.segment, state.deadline) = Default::default();
-        }
-        Ok(success)
+        self.parent_change_state(transition)
     }
 }

@@ -1,8 +1,15 @@
-//! `g711plc`: conceals loss in a plain G.711 call from any sender.
+//! SECTION:element-g711plc
+//!
+//! Conceals loss in a plain G.711 call from any sender. With nothing lost, it gives what `mulawdec`
+//! or `alawdec` gives.
+//!
+//! ```text
+//! gst-launch-1.0 udpsrc port=5004 caps=application/x-rtp,media=audio,clock-rate=8000,payload=0 \
+//!     ! rtpjitterbuffer do-lost=true ! rtppcmudepay ! g711plc ! autoaudiosink
+//! ```
 
-mod deadline;
 mod imp;
-mod stream;
+mod player;
 
 use gst::glib;
 use gst::prelude::*;

@@ -4,16 +4,14 @@
 //! waits for the others. In a live pipeline no path may ever wait, so the source pad's task pushes,
 //! and it also wakes when a packet is overdue.
 
-use super::imp::MdcMerge;
 use super::outlet::Outlet;
 use super::state::{State, Step};
-use crate::elements::timebase::{clock_time, nanos};
-use crate::elements::{Flow, feedback, post_latency, stats};
+use crate::elements::{Flow, clock, feedback, post_latency, stats};
 use crate::time::Nanos;
 use crate::transport::receiver::PathId;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use std::sync::MutexGuard;
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A path that others wait for is dead when nothing has moved for this long.
@@ -33,7 +31,6 @@ pub struct Shared {
     waiters: usize,
     /// Counts whatever shows that the stream moves.
     activity: u64,
-    timer: Option<gst::SingleShotClockId>,
 }
 
 pub type Guard<'a> = MutexGuard<'a, Shared>;
@@ -53,19 +50,44 @@ impl Standstill {
     }
 }
 
+pub struct MdcMerge {
+    pub(super) srcpad: gst::Pad,
+    pub(super) category: OnceLock<gst::DebugCategory>,
+    /// Held while pushing. Locked before `shared`, never after.
+    pub(super) outlet: Mutex<Outlet>,
+    pub(super) timer: clock::Timer,
+    pub(super) shared: Mutex<Shared>,
+    pub(super) changed: Condvar,
+}
+
 impl MdcMerge {
+    pub(super) fn category(&self) -> gst::DebugCategory {
+        *self.category.get_or_init(|| *super::CAT)
+    }
+
+    pub(super) fn lock(&self) -> Guard<'_> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn send_upstream(&self, event: &gst::Event) -> bool {
+        let pads = self.lock().state.inputs.pads();
+        pads.iter()
+            .filter(|pad| pad.push_event(event.clone()))
+            .count()
+            > 0
+    }
+
     /// The running time, if the clock matters.
     pub(super) fn now(&self, shared: &Shared) -> Option<Nanos> {
-        (shared.playing && shared.state.stream.upstream.live)
-            .then(|| self.obj().current_running_time().and_then(nanos))?
+        (shared.playing && shared.state.stream.upstream.live).then(|| clock::now(&*self.obj()))?
     }
 
     /// Makes every waiting thread look at the state again.
     pub(super) fn wake(&self, shared: &mut Shared) {
         shared.woken = shared.has_task;
         shared.activity += 1;
-        if let Some(timer) = shared.timer.take() {
-            timer.unschedule();
+        if shared.has_task {
+            self.timer.wake();
         }
         self.notify(shared);
     }
@@ -111,11 +133,11 @@ impl MdcMerge {
                 shared = self.wait(shared, None);
                 continue;
             }
-            let (patience, playing) = (shared.state.patience(), shared.state.playing_format());
+            let (reorder, playing) = (shared.state.reorder_window(), shared.state.playing_format());
             if shared
                 .state
                 .inputs
-                .laggards(id, time, patience, playing)
+                .laggards(id, time, reorder, playing)
                 .next()
                 .is_none()
             {
@@ -126,7 +148,7 @@ impl MdcMerge {
                 shared = self.wait(shared, Some(left));
                 continue;
             }
-            for input in shared.state.inputs.laggards(id, time, patience, playing) {
+            for input in shared.state.inputs.laggards(id, time, reorder, playing) {
                 gst::info!(
                     self.category(),
                     obj = input.pad,
@@ -193,13 +215,9 @@ impl MdcMerge {
             return self.notify(&shared);
         }
         let timeout = shared.state.next_timeout().filter(|_| shared.playing);
-        if let Some((timeout, (clock, base))) =
-            timeout.zip(self.obj().clock().zip(self.obj().base_time()))
-        {
-            let timer = clock.new_single_shot_id(base.saturating_add(clock_time(timeout)));
-            shared.timer = Some(timer.clone());
+        if timeout.is_some() {
             drop(shared);
-            let _ = timer.wait();
+            self.timer.wait(&*self.obj(), timeout);
         } else if !shared.state.awaits_eos() || shared.state.stream.flushing {
             drop(self.wait(shared, None));
         } else {
@@ -251,7 +269,7 @@ impl MdcMerge {
             Step::Format(format) => {
                 gst::info!(self.category(), imp = self, "Receiving {format:?}");
                 return outlet.negotiate(&self.srcpad, format).inspect_err(|_| {
-                    let problem = format!("Downstream takes neither 16-bit mono audio at {} Hz nor the G.711 law of this stream, which has codec={}", format.rate, format.codec);
+                    let problem = format!("Downstream takes neither 16-bit mono audio at {} Hz nor the G.711 law of this stream, which has codec={}. Insert `audioconvert ! audioresample` after it", format.rate, format.codec);
                     gst::element_imp_error!(self, gst::CoreError::Negotiation, ("{problem}"));
                 });
             }
@@ -262,6 +280,9 @@ impl MdcMerge {
                 self.send_upstream(&feedback::to_event(report));
             }
             Step::Stats(stats) => stats::post(&*self.obj(), stats),
+            Step::Warning(text) => {
+                gst::element_imp_warning!(self, gst::StreamError::Decode, ("{text}"))
+            }
             Step::Latency => post_latency(&*self.obj()),
         }
         Ok(gst::FlowSuccess::Ok)

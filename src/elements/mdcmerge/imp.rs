@@ -1,10 +1,10 @@
-use super::flow::{Guard, Shared};
+use super::flow::MdcMerge;
 use super::inputs::Input;
 use super::outlet::Outlet;
 use super::settings::Settings;
 use super::state::{Arrival, Stream, Upstream};
 use crate::elements::caps::{self, StreamInfo};
-use crate::elements::timebase::{Timebase, clock_time, nanos};
+use crate::elements::timebase::{PAUSE_FIELD, Timebase, clock_time, nanos};
 use crate::elements::{AUTHOR, Flow, request};
 use crate::scheme::format::WIDE_RATES;
 use crate::transport::receiver::PathId;
@@ -13,32 +13,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::sync::{Condvar, LazyLock, Mutex, OnceLock, PoisonError};
 
-pub struct MdcMerge {
-    pub(super) srcpad: gst::Pad,
-    pub(super) category: OnceLock<gst::DebugCategory>,
-    /// Held while pushing. Locked before `shared`, never after.
-    pub(super) outlet: Mutex<Outlet>,
-    shared: Mutex<Shared>,
-    pub(super) changed: Condvar,
-}
-
 impl MdcMerge {
-    pub(super) fn category(&self) -> gst::DebugCategory {
-        *self.category.get_or_init(|| *super::CAT)
-    }
-
-    pub(super) fn lock(&self) -> Guard<'_> {
-        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub(super) fn send_upstream(&self, event: &gst::Event) -> bool {
-        let pads = self.lock().state.inputs.pads();
-        pads.iter()
-            .filter(|pad| pad.push_event(event.clone()))
-            .count()
-            > 0
-    }
-
     /// Asks every path for its latency. Returns the least and the most that suit them all.
     fn query_upstream(&self) -> (Upstream, Option<gst::ClockTime>) {
         let pads = self.lock().state.inputs.pads();
@@ -61,7 +36,7 @@ impl MdcMerge {
     fn receive(
         &self,
         id: PathId,
-        arrival: Arrival<'_>,
+        arrival: (Arrival<'_>, bool),
         timestamp: Option<gst::ClockTime>,
         duration: Option<gst::ClockTime>,
     ) -> Flow {
@@ -92,7 +67,13 @@ impl MdcMerge {
     fn chain(&self, id: PathId, buffer: gst::Buffer) -> Flow {
         gst::trace!(self.category(), imp = self, "Path {}: {buffer:?}", id.0);
         let bytes = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-        self.receive(id, Arrival::Packet(&bytes), buffer.pts(), buffer.duration())
+        let pause = buffer.flags().contains(gst::BufferFlags::RESYNC);
+        self.receive(
+            id,
+            (Arrival::Packet(&bytes), pause),
+            buffer.pts(),
+            buffer.duration(),
+        )
     }
 
     fn sink_event(&self, id: PathId, event: gst::Event) -> bool {
@@ -101,8 +82,11 @@ impl MdcMerge {
             gst::EventView::FlushStop(_) => return self.flush_stop(id, event),
             gst::EventView::Gap(gap) => {
                 let (timestamp, duration) = gap.get();
+                let pause = event
+                    .structure()
+                    .is_some_and(|fields| fields.get(PAUSE_FIELD) == Ok(true));
                 return self
-                    .receive(id, Arrival::Gap, Some(timestamp), duration)
+                    .receive(id, (Arrival::Gap, pause), Some(timestamp), duration)
                     .is_ok();
             }
             _ if !event.is_serialized() => return self.srcpad.push_event(event),
@@ -230,6 +214,7 @@ impl ObjectSubclass for MdcMerge {
             srcpad,
             category: OnceLock::new(),
             outlet: Mutex::default(),
+            timer: Default::default(),
             shared: Mutex::default(),
             changed: Condvar::new(),
         }

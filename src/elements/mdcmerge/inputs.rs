@@ -92,7 +92,7 @@ impl Inputs {
         &mut self,
         id: PathId,
         time: Option<Nanos>,
-        patience: Nanos,
+        reorder: Nanos,
         playing: Option<Format>,
     ) -> impl Iterator<Item = &mut Input> {
         let (position, switching) = self.get(id).map_or((None, false), |own| {
@@ -102,7 +102,7 @@ impl Inputs {
             let lead = if switching && other.format() == playing {
                 0
             } else {
-                LEAD + patience
+                LEAD + reorder
             };
             let behind = other
                 .position

@@ -1,7 +1,20 @@
-//! `mdcmerge`: rebuilds speech from the descriptions that arrive on any number of paths.
+//! SECTION:element-mdcmerge
 //!
-//! It is no `GstAggregator`, which would hand every packet to another thread and stop for good at a
-//! dead path in a pipeline that is not live.
+//! Rebuilds speech from the descriptions that arrive on any number of paths. It is no
+//! `GstAggregator`, which would hand every packet to another thread and stop for good at a dead path
+//! in a pipeline that is not live.
+//!
+//! ```text
+//! gst-launch-1.0 audiotestsrc ! mdcsplit ! losssim loss=0.2 ! mdcmerge ! autoaudiosink
+//! ```
+//!
+//! SECTION:element-spddecode
+//!
+//! The same, for the scheme `spd` alone.
+//!
+//! ```text
+//! gst-launch-1.0 audiotestsrc ! spdencode ! losssim loss=0.2 ! spddecode ! autoaudiosink
+//! ```
 
 mod flow;
 mod imp;
@@ -21,7 +34,7 @@ static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
 });
 
 glib::wrapper! {
-    pub struct MdcMerge(ObjectSubclass<imp::MdcMerge>) @extends gst::Element, gst::Object;
+    pub struct MdcMerge(ObjectSubclass<flow::MdcMerge>) @extends gst::Element, gst::Object;
 }
 
 glib::wrapper! {

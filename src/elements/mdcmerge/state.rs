@@ -5,7 +5,7 @@ use super::outlet::Stretch;
 use super::settings::Settings;
 use crate::elements::Flow;
 use crate::elements::caps::StreamInfo;
-use crate::elements::stats::Ticker;
+use crate::elements::stats::{Ticker, Validity};
 use crate::elements::timebase::Timebase;
 use crate::scheme::adapt::Report;
 use crate::scheme::format::Format;
@@ -31,6 +31,7 @@ pub enum Step {
     Event(gst::Event),
     Report(Report),
     Stats(gst::Structure),
+    Warning(String),
     Latency,
 }
 
@@ -56,6 +57,7 @@ pub struct Stream {
     /// The last segment that was queued.
     timebase: Option<Timebase>,
     ticker: Ticker,
+    validity: Validity,
     has_started: bool,
     has_ended: bool,
     /// The last event that was passed on, which every path may bring.
@@ -94,7 +96,7 @@ impl State {
     }
 
     /// How long a missing packet may still come: jitter upstream can reorder packets by its latency.
-    pub fn patience(&self) -> Nanos {
+    pub fn reorder_window(&self) -> Nanos {
         self.stream.upstream.latency + self.extra_latency()
     }
 
@@ -199,11 +201,11 @@ impl State {
             .time(timestamp?)
     }
 
-    /// `now` is the pipeline's running time.
+    /// `pause` is that of [`Stamp`], and `now` the pipeline's running time.
     pub fn admit(
         &mut self,
         id: PathId,
-        arrival: Arrival<'_>,
+        (arrival, pause): (Arrival<'_>, bool),
         time: Option<Nanos>,
         duration: Option<Nanos>,
         now: Option<Nanos>,
@@ -229,6 +231,7 @@ impl State {
             Some(format) if format == info.format => {}
             // A slow path still brings the old format, or a stray one brings another stream.
             Some(format) if !left_format && self.inputs.carries(format, time) => {
+                log::debug!("Dropping what {id:?} brings in another format");
                 let counts = &mut self.monitor().counts;
                 let packets = u64::from(matches!(arrival, Arrival::Packet(_)));
                 counts.packets_received += packets;
@@ -243,10 +246,11 @@ impl State {
 
         let came = now
             .filter(|_| self.is_clocked())
-            .map(|now| now - self.patience());
+            .map(|now| now - self.reorder_window());
         let stamp = Stamp {
             time,
             after_end: duration == Some(0),
+            pause,
             arrival: came,
         };
         match (&mut self.stream.receiver, arrival) {
@@ -254,7 +258,22 @@ impl State {
             (Some(receiver), Arrival::Gap) => receiver.gap(id, stamp, duration),
             (None, _) => {}
         }
+        self.check_validity(false);
         Ok(gst::FlowSuccess::Ok)
+    }
+
+    fn check_validity(&mut self, ended: bool) {
+        let counts = self.monitor().counts;
+        let (invalid, all) = (counts.packets_invalid, counts.packets_received);
+        if let Some(format) = self.playing_format()
+            && self.stream.validity.has_failed(invalid, all, ended)
+        {
+            let (scheme, codec, size) = (format.scheme, format.codec, format.frame_size);
+            self.stream.steps.push_back(Step::Warning(format!(
+                "{invalid} of {all} packets are invalid. The caps say scheme={scheme}, codec={codec} \
+                 and frame-size={size}: these must be the sender's"
+            )));
+        }
     }
 
     fn open(&mut self, info: StreamInfo) {
@@ -315,7 +334,7 @@ impl State {
     /// How long after its timestamp a packet is overdue, if the clock decides that now. It does not
     /// while the paths are ending, so that nothing is concealed past the end.
     fn overdue_after(&self) -> Option<Nanos> {
-        (self.is_clocked() && !self.inputs.is_ending()).then(|| self.patience() + GRACE)
+        (self.is_clocked() && !self.inputs.is_ending()).then(|| self.reorder_window() + GRACE)
     }
 
     /// The running time at which there is a next step even if nothing arrives.
@@ -356,6 +375,7 @@ impl State {
             return None;
         }
         self.stream.has_ended = true;
+        self.check_validity(true);
         self.close();
         let stats = (self.settings.stats_interval > 0).then(|| Step::Stats(self.stats()));
         let eos = self.stream.eos.take().unwrap_or_else(gst::event::Eos::new);
@@ -370,7 +390,7 @@ impl State {
             .zip(self.overdue_after())
             .map(|(now, after)| now - after);
         let wait = Wait {
-            patience: self.patience(),
+            reorder: self.reorder_window(),
             overdue,
         };
         let Some(receiver) = &mut self.stream.receiver else {

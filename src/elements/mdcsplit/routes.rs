@@ -1,7 +1,7 @@
 //! The source pads as the streaming thread sees them, and what waits to be pushed on them.
 
 use crate::elements::Flow;
-use crate::elements::timebase::{Timebase, clock_time};
+use crate::elements::timebase::{PAUSE_FIELD, Timebase, clock_time};
 use crate::transport::sender::Outgoing;
 use gst::prelude::*;
 
@@ -90,7 +90,10 @@ impl Routes {
             clock_time(outgoing.duration),
         );
         let item = match outgoing.packet {
-            None => Item::Gap(gst::event::Gap::new(timestamp, duration)),
+            None => {
+                let gap = gst::event::Gap::builder(timestamp).duration(duration);
+                Item::Gap(gap.other_field(PAUSE_FIELD, outgoing.pause).build())
+            }
             Some(bytes) => {
                 let mut buffer = gst::Buffer::from_mut_slice(bytes.to_vec());
                 let fields = buffer.make_mut();
@@ -98,6 +101,9 @@ impl Routes {
                 fields.set_duration(duration);
                 if std::mem::take(&mut route.discont) {
                     fields.set_flags(gst::BufferFlags::DISCONT);
+                }
+                if outgoing.pause {
+                    fields.set_flags(gst::BufferFlags::RESYNC);
                 }
                 Item::Packet(buffer)
             }

@@ -1,17 +1,24 @@
 use super::{CAT, TITLE};
 use crate::elements::AUTHOR;
 use crate::elements::caps::{self, StreamInfo};
-use crate::elements::timebase::clock_time;
+use crate::elements::stats::Validity;
+use crate::elements::timebase::{clock_time, timestamp_nanos};
+use crate::scheme::format::Format;
+use crate::time::rtp;
 use gst::glib;
 use gst::subclass::prelude::*;
 use gst_rtp::prelude::*;
 use gst_rtp::subclass::prelude::*;
 use std::sync::{LazyLock, Mutex};
 
-#[derive(Debug, Clone, Copy)]
 struct Stream {
     payload_type: Option<i32>,
-    period: gst::ClockTime,
+    format: Format,
+    rtp: rtp::Stream,
+    /// The timestamp of the first packet.
+    start: Option<gst::ClockTime>,
+    packets: u64,
+    foreign: u64,
 }
 
 #[derive(Default)]
@@ -26,7 +33,13 @@ impl ObjectSubclass for RtpMdcDepay {
     type ParentType = gst_rtp::RTPBaseDepayload;
 }
 
-impl ObjectImpl for RtpMdcDepay {}
+impl ObjectImpl for RtpMdcDepay {
+    fn constructed(&self) {
+        self.parent_constructed();
+        // The base class would drop a packet that another has overtaken. `mdcmerge` can use it.
+        self.obj().set_property("max-reorder", 0);
+    }
+}
 
 impl GstObjectImpl for RtpMdcDepay {}
 
@@ -69,7 +82,11 @@ impl RTPBaseDepayloadImpl for RtpMdcDepay {
             payload_type: caps
                 .structure(0)
                 .and_then(|fields| fields.get("payload").ok()),
-            period: clock_time(info.format.span(1)),
+            format: info.format,
+            rtp: rtp::Stream::default(),
+            start: None,
+            packets: 0,
+            foreign: 0,
         });
         let pushed = self
             .obj()
@@ -84,28 +101,55 @@ impl RTPBaseDepayloadImpl for RtpMdcDepay {
         &self,
         packet: &gst_rtp::RTPBuffer<gst_rtp::rtp_buffer::Readable>,
     ) -> Option<gst::Buffer> {
-        let stream = (*self.stream.lock().unwrap())?;
+        let mut guard = self.stream.lock().unwrap();
+        let (stream, input, kind) = (guard.as_mut()?, packet.buffer(), packet.payload_type());
+        stream.packets += 1;
         // DTMF events and comfort noise share the stream. The frame counter shows that they are no loss.
-        if stream
-            .payload_type
-            .is_some_and(|own| own != i32::from(packet.payload_type()))
-        {
-            gst::log!(
-                CAT,
-                imp = self,
-                "Ignoring payload type {}",
-                packet.payload_type()
-            );
+        if let Some(own) = stream.payload_type.filter(|&own| own != i32::from(kind)) {
+            gst::debug!(CAT, imp = self, "Dropping a packet of payload type {kind}");
+            stream.foreign += 1;
+            if stream.foreign == stream.packets && stream.packets == Validity::WINDOW {
+                drop(guard);
+                gst::element_imp_warning!(
+                    self,
+                    gst::StreamError::Format,
+                    ("Every packet has payload type {kind}, but the caps say payload={own}")
+                );
+            }
             return None;
         }
+        let header = rtp::Header {
+            ssrc: packet.ssrc(),
+            sequence: packet.seq(),
+            timestamp: packet.timestamp(),
+            marker: packet.is_marker(),
+            clock_rate: stream.format.rate,
+        };
+        let period = stream.format.span(1);
+        let position = stream
+            .rtp
+            .place(header, period, input.dts().map(timestamp_nanos))
+            .map(|placed| placed.position);
+        let start = timestamp_nanos(
+            *stream
+                .start
+                .get_or_insert(input.pts().or(input.dts()).unwrap_or_default()),
+        );
         let mut payload = packet.payload_buffer().ok()?;
-        let duration = packet
-            .buffer()
-            .duration()
-            .filter(|duration| duration.is_zero());
-        payload
-            .make_mut()
-            .set_duration(duration.unwrap_or(stream.period));
+        let fields = payload.make_mut();
+        // `rtpstreamdepay` and `pcapparse` set no timestamps, so those of RTP take their place.
+        if input.pts().is_none() {
+            fields.set_pts(
+                position
+                    .ok()
+                    .map(|position| clock_time(start.saturating_add(position))),
+            );
+        }
+        let duration = input.duration().filter(|duration| duration.is_zero());
+        fields.set_duration(duration.unwrap_or(clock_time(period)));
+        if header.marker {
+            fields.set_flags(gst::BufferFlags::RESYNC);
+        }
         Some(payload)
     }
 }

@@ -1,4 +1,11 @@
-//! `rtpmdcdepay`: takes packets of descriptions out of RTP.
+//! SECTION:element-rtpmdcdepay
+//!
+//! Takes speech descriptions out of RTP packets, in the order in which they come.
+//!
+//! ```text
+//! gst-launch-1.0 udpsrc port=5004 caps=application/x-rtp,media=audio,clock-rate=8000,encoding-name=X-MDC,scheme=shadow,codec=pcmu \
+//!     ! rtpmdcdepay ! mdcmerge latency=60 ! autoaudiosink
+//! ```
 
 mod imp;
 

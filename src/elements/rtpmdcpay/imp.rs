@@ -74,6 +74,9 @@ impl RTPBasePayloadImpl for RtpMdcPay {
         let fields = packet.make_mut();
         fields.set_pts(buffer.pts());
         fields.set_duration(buffer.duration());
+        if let Ok(mut header) = gst_rtp::RTPBuffer::from_buffer_writable(fields) {
+            header.set_marker(buffer.flags().contains(gst::BufferFlags::RESYNC));
+        }
         packet.append(buffer);
         let (size, mtu) = (packet.size(), element.mtu());
         if size > mtu as usize && !self.warned.swap(true, Ordering::Relaxed) {
@@ -83,6 +86,10 @@ impl RTPBasePayloadImpl for RtpMdcPay {
                 ("A packet of {size} bytes exceeds the MTU of {mtu}, so the network may fragment or drop it. Lower the sender's ptime")
             );
         }
+        // The `filesink` of GStreamer 1.22 garbles a file of buffers in three parts, as `rtpstreampay`
+        // would make of a packet in two.
+        let whole = packet.all_memory().ok_or(gst::FlowError::Error)?;
+        packet.make_mut().replace_all_memory(whole);
         gst::trace!(CAT, imp = self, "{packet:?}");
         element.push(packet)
     }

@@ -1,9 +1,16 @@
-use super::stream::{Filler, Stream, frame_duration};
+use crate::codec::NARROWBAND_RATE;
+use crate::codec::g7231::{self, frame::frame_bytes};
+use crate::conceal::vciit::Vciit;
+use crate::elements::concealing::{Concealing, Filter, Follower};
 use crate::elements::g7231::G7231;
-use crate::elements::{AUTHOR, caps, stats};
+use crate::elements::timebase::clock_time;
+use crate::elements::vocoder::{count_frames, duration};
+use crate::elements::{AUTHOR, Flow, caps, stats};
+use crate::time::timeline::{Config, Fill, Hold, Step};
+use crate::time::{MILLISECOND, Nanos};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use gst::{BufferFlags, EventView, FlowError, FlowSuccess, QueryViewMut, glib};
+use gst::{BufferFlags, EventView, FlowError, glib};
 use std::sync::{LazyLock, Mutex, MutexGuard};
 
 pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -16,14 +23,18 @@ pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
 /// Never locked during a push, so that `stats` does not wait for downstream.
 #[derive(Default)]
 struct State {
-    stream: Stream,
-    /// `None` unless time runs forwards. A file's bytes and reverse playback pass untouched.
-    segment: Option<gst::FormattedSegment<gst::ClockTime>>,
+    vciit: Vciit,
+    /// Whether the last thing sent was a bridge to the packet in hand.
+    bridged: bool,
+    complete: u64,
+    rebuilt: u64,
+    /// Lost frames that were passed on as gaps, up to the last packet.
+    missing: u64,
 }
 
 pub struct VciitConceal {
-    sinkpad: gst::Pad,
-    srcpad: gst::Pad,
+    pads: [gst::Pad; 2],
+    follower: Mutex<Follower>,
     state: Mutex<State>,
 }
 
@@ -32,78 +43,109 @@ impl VciitConceal {
         self.state.lock().unwrap()
     }
 
-    /// Makes a change to the stream, if it is timed, and pushes the fillers that come of it.
-    fn step<T: Default>(&self, change: impl FnOnce(&mut Stream) -> T) -> Result<T, FlowError> {
+    fn frames_lost(&self) -> u64 {
+        self.follower().timeline.counts.frames_lost
+    }
+
+    /// Rebuilds the first of these frames if it can, and passes the others on as a gap.
+    fn fill(
+        &self,
+        mut time: gst::ClockTime,
+        mut frames: u64,
+        why: Fill,
+        next: Option<&[u8]>,
+    ) -> Flow {
+        let frame = duration(g7231::FRAME);
+        let mut bytes = Vec::with_capacity(g7231::MAX_FRAME_BYTES);
         let mut state = self.state();
-        if state.segment.is_none() {
-            return Ok(T::default());
+        let rebuilt = why != Fill::ComfortNoise && state.vciit.replace(next, &mut bytes);
+        state.rebuilt += u64::from(rebuilt);
+        state.bridged = why == Fill::Bridge;
+        drop(state);
+        if rebuilt {
+            gst::debug!(CAT, imp = self, "Rebuilt the frame at {time}");
+            let mut buffer = gst::Buffer::from_mut_slice(bytes);
+            buffer.make_mut().set_pts(time);
+            buffer.make_mut().set_duration(frame);
+            self.pads[1].push(buffer)?;
+            (time, frames) = (time + frame, frames - 1);
         }
-        let result = change(&mut state.stream);
-        while let Some(filler) = state.stream.fillers.pop_front() {
-            drop(state);
-            gst::debug!(CAT, imp = self, "{filler:?}");
-            let flow = match filler {
-                Filler::Frame(buffer) => self.srcpad.push(buffer),
-                Filler::Gap(event) => {
-                    // An event does not say why it failed. The next buffer will.
-                    self.srcpad.push_event(event);
-                    Ok(FlowSuccess::Ok)
-                }
-            };
-            state = self.state();
-            flow.inspect_err(|_| state.stream.fillers.clear())?;
+        if frames > 0 {
+            let mut flags = gst::GapFlags::empty();
+            flags.set(
+                gst::GapFlags::DATA,
+                matches!(why, Fill::Loss | Fill::Bridge),
+            );
+            let gap = gst::event::Gap::builder(time).duration(frame * frames);
+            self.pads[1].push_event(gap.gap_flags(flags).build());
         }
-        Ok(result)
+        Ok(gst::FlowSuccess::Ok)
     }
 
-    fn chain(&self, mut buffer: gst::Buffer) -> Result<FlowSuccess, FlowError> {
-        let discont = buffer.flags().contains(BufferFlags::DISCONT);
-        let bytes = buffer.map_readable().map_err(|_| FlowError::Error)?;
-        let joined = self.step(|stream| stream.packet(buffer.pts(), &bytes, discont))?;
-        drop(bytes);
-        if joined && discont {
-            buffer.make_mut().unset_flags(BufferFlags::DISCONT);
+    fn play(&self, mut packet: gst::Buffer, bytes: &[u8]) -> Flow {
+        let lost = self.frames_lost();
+        let mut state = self.state();
+        state.complete += state.vciit.arrived(bytes);
+        // A frame that was rebuilt by the clock does not count if the sender had only paused.
+        state.missing = state.missing.max(lost.saturating_sub(state.rebuilt));
+        state.rebuilt = lost - state.missing;
+        if std::mem::take(&mut state.bridged) && packet.flags().contains(BufferFlags::DISCONT) {
+            packet.make_mut().unset_flags(BufferFlags::DISCONT);
         }
-        self.srcpad.push(buffer)
+        drop(state);
+        self.pads[1].push(packet)
+    }
+}
+
+impl Concealing for VciitConceal {
+    /// More than a decoder's, so that a decoder downstream does not give up first.
+    const MARGIN: Nanos = 15 * MILLISECOND;
+
+    fn follower(&self) -> MutexGuard<'_, Follower> {
+        self.follower.lock().unwrap()
     }
 
-    fn sink_event(&self, event: gst::Event) -> bool {
-        match event.view() {
-            EventView::Gap(gap) => {
-                let (start, length) = gap.get();
-                match self.step(|stream| stream.gap(start, length)) {
-                    Ok(false) => {}
-                    taken => return taken.is_ok(),
-                }
+    fn perform(&self, step: Step, packet: Option<&gst::Buffer>) -> Flow {
+        let bytes = packet.map(|packet| packet.map_readable()).transpose();
+        let bytes = bytes.map_err(|_| FlowError::Error)?;
+        match (step, packet.zip(bytes.as_deref())) {
+            (Step::Play { .. }, Some((packet, bytes))) => return self.play(packet.clone(), bytes),
+            // Whether a late packet is of use is for the decoder to say.
+            (Step::Drop, Some((packet, _))) => return self.pads[1].push(packet.clone()),
+            (Step::Fill { time, frames, why }, next) if why != Fill::Silence => {
+                let next = next.filter(|_| why == Fill::Bridge).map(|(_, bytes)| bytes);
+                return self.fill(clock_time(time), frames as u64, why, next);
             }
-            EventView::Segment(segment) => {
-                let segment = segment.segment().downcast_ref().filter(|s| s.rate() > 0.0);
-                if self.state().segment.as_ref() != segment {
-                    let _ = self.step(Stream::finish);
-                    self.state().segment = segment.cloned();
-                }
-            }
-            EventView::Eos(_) | EventView::SegmentDone(_) | EventView::StreamStart(_) => {
-                let _ = self.step(Stream::finish);
-            }
-            EventView::FlushStop(_) => {
-                let stream = &mut self.state().stream;
-                stream.stats = std::mem::take(stream).stats;
-            }
+            (Step::End, _) => self.state().vciit = Vciit::default(),
             _ => {}
         }
-        gst::Pad::event_default(&self.sinkpad, Some(&*self.obj()), event)
+        Ok(gst::FlowSuccess::Ok)
+    }
+}
+
+/// A file's bytes and reverse playback pass untouched.
+impl Filter for VciitConceal {
+    const SINK_FLAGS: gst::PadFlags = gst::PadFlags::PROXY_CAPS;
+    const SRC_FLAGS: gst::PadFlags = gst::PadFlags::PROXY_CAPS;
+
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
+        if !self.follower().runs_forwards() {
+            return self.pads[1].push(buffer);
+        }
+        let frames = count_frames(
+            &buffer.map_readable().map_err(|_| FlowError::Error)?,
+            frame_bytes,
+        );
+        self.follow_packet(&buffer, true, frames)
     }
 
-    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        if !gst::Pad::query_default(&self.srcpad, Some(&*self.obj()), query) {
-            return false;
+    fn sink_event(&self, event: gst::Event) -> Result<gst::Event, bool> {
+        self.follow_event(&event);
+        let timed = self.follower().runs_forwards();
+        match event.view() {
+            EventView::Gap(gap) if timed && self.follow_gap(gap) => Err(true),
+            _ => Ok(event),
         }
-        if let QueryViewMut::Latency(query) = query.view_mut() {
-            let ((live, min, max), own) = (query.result(), frame_duration());
-            query.set(live, min + own, max.opt_saturating_add(own));
-        }
-        true
     }
 }
 
@@ -113,25 +155,16 @@ impl ObjectSubclass for VciitConceal {
     type Type = super::VciitConceal;
     type ParentType = gst::Element;
 
-    fn with_class(class: &Self::Class) -> Self {
-        let pad = |name| {
-            gst::Pad::builder_from_template(&class.pad_template(name).unwrap())
-                .flags(gst::PadFlags::PROXY_CAPS)
+    fn new() -> Self {
+        let config = Config {
+            rate: NARROWBAND_RATE,
+            frame: g7231::FRAME,
+            hold: Hold::Frame,
+            ..Config::default()
         };
-        let sinkpad = pad("sink")
-            .chain_function(|_, parent, buffer| {
-                let failed = || Err(FlowError::Error);
-                Self::catch_panic_pad_function(parent, failed, |imp| imp.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(event))
-            });
-        let srcpad = pad("src").query_function(|_, parent, query| {
-            Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
-        });
         Self {
-            sinkpad: sinkpad.build(),
-            srcpad: srcpad.build(),
+            pads: Self::make_pads(),
+            follower: Follower::new(config),
             state: Mutex::default(),
         }
     }
@@ -148,19 +181,21 @@ impl ObjectImpl for VciitConceal {
     }
 
     fn property(&self, _id: usize, _pspec: &glib::ParamSpec) -> glib::Value {
-        let stats = self.state().stream.stats;
+        let lost = self.frames_lost();
+        let state = self.state();
         gst::Structure::builder("application/x-vciitconceal-stats")
-            .field("frames-complete", stats.complete)
-            .field("frames-concealed", stats.concealed)
-            .field("frames-missing", stats.missing)
+            .field("frames-complete", state.complete)
+            .field("frames-concealed", state.rebuilt)
+            .field("frames-missing", lost.saturating_sub(state.rebuilt))
             .build()
             .to_value()
     }
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sinkpad).unwrap();
-        self.obj().add_pad(&self.srcpad).unwrap();
+        self.pads
+            .iter()
+            .for_each(|pad| self.obj().add_pad(pad).unwrap());
     }
 }
 
@@ -192,6 +227,7 @@ impl ElementImpl for VciitConceal {
         // Not on the way down, so that the counts can be read after a call.
         if transition == gst::StateChange::ReadyToPaused {
             *self.state() = State::default();
+            self.follower().restart();
         }
         self.parent_change_state(transition)
     }

@@ -1,7 +1,13 @@
-//! `vciitconceal`: fills the gaps in a G.723.1 stream with valid frames, for any decoder.
+//! SECTION:element-vciitconceal
+//!
+//! Fills the gaps in a G.723.1 stream with valid frames, for any decoder. Only the latest lost frame
+//! waits for the next packet, so nothing leaves more than a frame late.
+//!
+//! ```text
+//! gst-launch-1.0 audiotestsrc ! g7231enc ! losssim loss=0.1 ! vciitconceal ! g7231dec ! autoaudiosink
+//! ```
 
 mod imp;
-mod stream;
 
 use gst::glib;
 use gst::prelude::*;

@@ -3,10 +3,12 @@
 //! A buffer with a timestamp is a packet of whole frames. Any other is a piece of an unframed
 //! stream, such as a file, and may end in the middle of a frame.
 
-use super::timeline::{Place, Timeline};
-use super::{Vocoder, duration};
+use super::{Vocoder, count_frames, duration, split_frames};
 use crate::codec::{FrameDecoder, NARROWBAND_RATE};
+use crate::elements::concealing::{Concealing, Follower};
+use crate::elements::timebase::clock_time;
 use crate::elements::{Flow, caps, pcm, stats};
+use crate::time::timeline::{Config, Fill, Step};
 use gst::glib;
 use gst_audio::AudioDecoder;
 use gst_audio::prelude::*;
@@ -16,13 +18,9 @@ use std::sync::{Mutex, MutexGuard};
 /// The most frames in one output buffer.
 const MAX_FRAMES: usize = 50;
 
-#[derive(Debug, Clone, Copy, Default)]
-struct Stats {
-    decoded: u64,
-    concealed: u64,
-    invalid: u64,
-    late: u64,
-}
+/// The GObject subclass around a [`Decoder`].
+pub trait Element: AudioDecoderImpl + Concealing {}
+impl<T: AudioDecoderImpl + Concealing> Element for T {}
 
 /// The sizes of the frames so far. Only a stream of one size can be sought by bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,66 +32,49 @@ enum Sizes {
 
 struct State {
     codec: Box<dyn FrameDecoder>,
-    timeline: Timeline,
+    frame: Vec<i16>,
     /// Whether upstream counts in bytes, so that its timestamps mean nothing.
     unframed: bool,
-    /// The start of a frame whose rest is still to come.
-    partial: Vec<u8>,
     sizes: Sizes,
-    /// Whether the next packet starts a new run of audio.
-    discont: bool,
-    frame: Vec<i16>,
-    stats: Stats,
+    /// The timeline's last step, which the base class is carrying out.
+    step: Step,
+    /// Whether the next output starts a new run, where the timeline knows better than the input's flag.
+    discont: Option<bool>,
+    decoded: u64,
+    invalid: u64,
+    validity: stats::Validity,
 }
 
 impl State {
     fn new(vocoder: &Vocoder) -> Self {
         let codec = (vocoder.decoder)();
         Self {
-            timeline: Timeline::new(duration(codec.frame_samples())),
-            unframed: false,
-            partial: Vec::new(),
-            sizes: Sizes::Unknown,
-            discont: false,
             frame: vec![0; codec.frame_samples()],
-            stats: Stats::default(),
             codec,
+            unframed: false,
+            sizes: Sizes::Unknown,
+            step: Step::End,
+            discont: None,
+            decoded: 0,
+            invalid: 0,
+            validity: stats::Validity::default(),
         }
     }
 
-    fn restart(&mut self, vocoder: &Vocoder) {
-        self.codec = (vocoder.decoder)();
-        self.timeline.reset();
-        self.partial.clear();
-    }
-
-    /// Takes the next frame from `bytes`. Only a packet's last frame may be short.
-    fn split<'a>(&self, bytes: &mut &'a [u8], is_packet: bool) -> Option<&'a [u8]> {
-        let size = self.codec.frame_bytes(*bytes.first()?);
-        let size = if is_packet {
-            size.min(bytes.len())
-        } else {
-            size
+    fn decode(&mut self, bytes: &[u8]) {
+        self.sizes = match self.sizes {
+            Sizes::Unknown => Sizes::All(bytes.len()),
+            Sizes::All(size) if size == bytes.len() => self.sizes,
+            _ => Sizes::Mixed,
         };
-        bytes.split_off(..size)
-    }
-
-    /// Decodes or conceals one frame into `self.frame`.
-    fn play(&mut self, bytes: Option<&[u8]>) {
-        if let Some(bytes) = bytes {
-            self.sizes = match self.sizes {
-                Sizes::Unknown => Sizes::All(bytes.len()),
-                Sizes::All(size) if size == bytes.len() => self.sizes,
-                _ => Sizes::Mixed,
-            };
-            if self.codec.decode(bytes, &mut self.frame).is_ok() {
-                self.stats.decoded += 1;
-                return;
+        match self.codec.decode(bytes, &mut self.frame) {
+            Ok(()) => self.decoded += 1,
+            Err(problem) => {
+                log::debug!("Concealing an invalid frame: {problem}");
+                self.invalid += 1;
+                self.codec.conceal(&mut self.frame);
             }
-            self.stats.invalid += 1;
         }
-        self.codec.conceal(&mut self.frame);
-        self.stats.concealed += 1;
     }
 }
 
@@ -101,16 +82,23 @@ pub struct Decoder {
     vocoder: &'static Vocoder,
     category: gst::DebugCategory,
     frame: gst::ClockTime,
+    pub follower: Mutex<Follower>,
     state: Mutex<State>,
 }
 
 impl Decoder {
     pub fn new(vocoder: &'static Vocoder) -> Self {
         let state = State::new(vocoder);
+        let (rate, frame) = (NARROWBAND_RATE, state.frame.len());
         Self {
             vocoder,
             category: vocoder.category("dec"),
-            frame: duration(state.frame.len()),
+            frame: duration(frame),
+            follower: Follower::new(Config {
+                rate,
+                frame,
+                ..Config::default()
+            }),
             state: Mutex::new(state),
         }
     }
@@ -139,39 +127,19 @@ impl Decoder {
     }
 
     pub fn property(&self, _: &str) -> glib::Value {
-        let stats = self.lock().stats;
+        let counts = self.follower.lock().unwrap().timeline.counts;
+        let state = self.lock();
         gst::Structure::builder(format!("application/x-{}dec-stats", self.vocoder.name))
-            .field("frames-complete", stats.decoded)
-            .field("frames-concealed", stats.concealed)
-            .field("frames-invalid", stats.invalid)
-            .field("packets-late", stats.late)
+            .field("frames-complete", state.decoded)
+            .field("frames-concealed", counts.frames_lost + state.invalid)
+            .field("frames-invalid", state.invalid)
+            .field("packets-late", counts.packets_late)
             .build()
             .to_value()
     }
 
-    pub fn constructed<T: AudioDecoderImpl + AsRef<Self>>(imp: &T) {
-        let element = imp.obj();
-        element.set_plc(true);
-        // The base class stamps output from the buffer that it holds, so a hole before a buffer has
-        // to be filled before the base class sees that buffer.
-        element
-            .sink_pad()
-            .add_probe(gst::PadProbeType::BUFFER, |pad, info| {
-                let element = pad
-                    .parent()
-                    .and_then(|parent| parent.dynamic_cast::<T::Type>().ok());
-                let admitted = element
-                    .zip(info.buffer_mut())
-                    .is_none_or(|(element, buffer)| {
-                        let imp = T::from_obj(&element);
-                        imp.as_ref().admit(imp, buffer)
-                    });
-                if admitted {
-                    gst::PadProbeReturn::Ok
-                } else {
-                    gst::PadProbeReturn::Handled
-                }
-            });
+    pub fn constructed(imp: &impl Element) {
+        imp.obj().set_plc(true);
     }
 
     pub fn start(&self, element: &AudioDecoder) {
@@ -179,71 +147,72 @@ impl Decoder {
         // The base class takes a stream that counts in bytes only with this.
         element.set_estimate_rate(true);
         *self.lock() = State::new(self.vocoder);
+        self.follower.lock().unwrap().restart();
     }
 
-    /// Conceals what is missing before a buffer, and returns whether to decode it.
-    fn admit(&self, imp: &impl AudioDecoderImpl, buffer: &mut gst::Buffer) -> bool {
-        let element = imp.obj();
-        let conceals = conceals(element.upcast_ref());
+    /// Returns how many bytes to decode next. The base class stamps output from the oldest input
+    /// that it was given to decode, so a hole before these bytes is filled here.
+    pub fn parse(
+        &self,
+        imp: &impl Element,
+        adapter: &gst_base::Adapter,
+    ) -> Result<u32, gst::FlowError> {
+        let buffer = adapter
+            .buffer_fast(adapter.available())
+            .map_err(|_| gst::FlowError::Error)?;
+        let bytes = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
         let mut state = self.lock();
-        let Some(time) = buffer.pts().filter(|_| conceals && !state.unframed) else {
-            return true;
-        };
-        let flagged = buffer.flags().contains(gst::BufferFlags::DISCONT);
-        match state.timeline.packet(time) {
-            Place::Next => {}
-            Place::After(start, frames) => {
-                drop(state);
-                self.conceal(imp, start, frames);
-                if flagged {
-                    buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
-                }
-                return true;
-            }
-            Place::Late if !flagged => {
-                gst::debug!(
-                    self.category,
-                    imp = imp,
-                    "dropping the late packet at {time}"
-                );
-                state.stats.late += 1;
-                return false;
-            }
-            Place::Late | Place::Elsewhere => {
-                state.restart(self.vocoder);
-                state.discont = true;
-            }
-        }
-        if std::mem::take(&mut state.discont) {
-            buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
-        }
-        true
-    }
-
-    /// The base class turns the gap into an empty buffer for `handle_frame`.
-    fn conceal(&self, imp: &impl AudioDecoderImpl, start: gst::ClockTime, frames: u64) -> bool {
-        gst::debug!(
-            self.category,
-            imp = imp,
-            "concealing {frames} frames at {start}"
-        );
-        imp.parent_sink_event(gst::event::Gap::new(start, self.frame * frames))
-    }
-
-    /// No buffer means that the stream ends or breaks.
-    pub fn handle_frame(&self, element: &AudioDecoder, buffer: Option<&gst::Buffer>) -> Flow {
-        let Some(buffer) = buffer else {
-            let cut = std::mem::take(&mut self.lock().partial).len();
-            if cut > 0 {
-                gst::element_warning!(
-                    element,
+        state.step = Step::End;
+        let starts_here = |(time, distance): (Option<_>, u64)| time.is_some() && distance == 0;
+        let timed =
+            !state.unframed && (starts_here(adapter.prev_pts()) || starts_here(adapter.prev_dts()));
+        let size = |first| state.codec.frame_bytes(first);
+        // Only a packet's last frame may be short: a silence descriptor, or one that was truncated.
+        let frames =
+            split_frames(&bytes, size).filter(|frame| timed || frame.len() == size(frame[0]));
+        let length = frames.map(<[u8]>::len).sum();
+        let frames = count_frames(&bytes[..length], size);
+        drop(state);
+        if length == 0 {
+            if imp.obj().parse_state().1 {
+                let (title, cut) = (self.vocoder.title, bytes.len());
+                gst::element_imp_warning!(
+                    imp,
                     gst::StreamError::Decode,
-                    (
-                        "The {} stream is cut {cut} bytes into a frame",
-                        self.vocoder.title
-                    )
+                    ("The {title} stream is cut {cut} bytes into a frame")
                 );
             }
+            return Err(gst::FlowError::Eos);
+        }
+        if conceals(imp) {
+            imp.follow_packet(&buffer, timed, frames)?;
+        }
+        Ok(length as u32)
+    }
+
+    pub fn perform(&self, imp: &impl Element, step: Step) -> Flow {
+        let mut state = self.lock();
+        state.step = step;
+        match step {
+            Step::End => (state.codec, state.discont) = ((self.vocoder.decoder)(), Some(true)),
+            Step::Fill { time, frames, .. } => {
+                state.discont.get_or_insert(false);
+                drop(state);
+                gst::debug!(self.category, imp = imp, "{step:?}");
+                // The base class turns the gap into an empty buffer for `handle_frame`.
+                imp.parent_sink_event(gst::event::Gap::new(
+                    clock_time(time),
+                    self.frame * frames as u64,
+                ));
+            }
+            Step::Play { .. } | Step::Drop => {}
+        }
+        Ok(gst::FlowSuccess::Ok)
+    }
+
+    pub fn handle_frame(&self, element: &AudioDecoder, buffer: Option<&gst::Buffer>) -> Flow {
+        // The base class may free its buffer while this function still reads it.
+        let Some(buffer) = buffer.cloned() else {
             return Ok(gst::FlowSuccess::Ok);
         };
         if !element.audio_info().is_valid() {
@@ -251,87 +220,87 @@ impl Decoder {
                 gst_audio::AudioInfo::builder(gst_audio::AUDIO_FORMAT_S16, NARROWBAND_RATE, 1);
             element.set_output_format(&info.build().map_err(|_| gst::FlowError::NotNegotiated)?)?;
         }
-
-        // The base class may free its buffer while this function still reads it.
-        let input = buffer.clone().into_mapped_buffer_readable();
-        let input = input.map_err(|_| gst::FlowError::Error)?;
-        let mut state = self.lock();
-        let time = buffer.pts().filter(|_| !state.unframed);
-        if input.is_empty() {
-            let frames = state.timeline.frames(buffer.duration().unwrap_or_default());
-            state.timeline.advance(time, frames);
-            drop(state);
-            return self.output(element, frames as usize, |state| state.play(None));
-        }
-
-        let is_packet = time.is_some() && state.partial.is_empty();
-        let mut joined = std::mem::take(&mut state.partial);
-        let mut bytes = if joined.is_empty() {
-            input.as_slice()
-        } else {
-            joined.extend_from_slice(&input);
-            &joined
+        let input = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
+        let (mut bytes, step) = (&input[..], self.lock().step);
+        let flow = match step {
+            Step::Drop => Ok(gst::FlowSuccess::Ok),
+            Step::Fill {
+                mut frames, why, ..
+            } => self.output(element, |state| {
+                frames -= 1;
+                match why {
+                    _ if frames < 0 => return false,
+                    Fill::Silence => state.frame.fill(0),
+                    _ => state.codec.conceal(&mut state.frame),
+                }
+                true
+            }),
+            Step::Play { .. } | Step::End => self.output(element, |state| {
+                let frame = split_frames(bytes, |first| state.codec.frame_bytes(first)).next();
+                if let Some(frame) = frame {
+                    state.decode(frame);
+                    bytes = &bytes[frame.len()..];
+                }
+                frame.is_some()
+            }),
         };
-        let mut rest = bytes;
-        let frames = std::iter::from_fn(|| state.split(&mut rest, is_packet)).count();
-        state.partial.extend_from_slice(rest);
-        state.timeline.advance(time, frames as u64);
-        drop(state);
-        self.output(element, frames, |state| {
-            let frame = state.split(&mut bytes, is_packet);
-            state.play(frame);
-        })
-    }
-
-    /// Gives out the audio of one input buffer. `play` makes each frame.
-    fn output(
-        &self,
-        element: &AudioDecoder,
-        mut frames: usize,
-        mut play: impl FnMut(&mut State),
-    ) -> Flow {
-        let mut flow = Ok(gst::FlowSuccess::Ok);
-        while frames > 0 && flow.is_ok() {
-            let count = frames.min(MAX_FRAMES);
-            let mut state = self.lock();
-            let mut audio = Vec::with_capacity(count * size_of_val(&state.frame[..]));
-            for _ in 0..count {
-                play(&mut state);
-                audio.extend(pcm::bytes(&state.frame));
-            }
-            drop(state);
-            flow = element.finish_subframe(Some(gst::Buffer::from_mut_slice(audio)));
-            frames -= count;
-        }
+        self.check_validity(element, false);
         flow.and(element.finish_frame(None, 1))
     }
 
-    pub fn sink_event(&self, imp: &impl AudioDecoderImpl, event: gst::Event) -> bool {
-        let element = imp.obj();
-        match event.view() {
-            gst::EventView::FlushStop(_) => self.lock().restart(self.vocoder),
-            gst::EventView::Segment(segment) => {
-                let mut state = self.lock();
-                state.unframed = segment.segment().format() != gst::Format::Time;
-                state.timeline.reset();
+    /// Gives out the audio of one input buffer. `next` makes a frame, or returns false at the end.
+    fn output(&self, element: &AudioDecoder, mut next: impl FnMut(&mut State) -> bool) -> Flow {
+        loop {
+            let (mut state, mut audio, mut frames) = (self.lock(), Vec::new(), 0);
+            while frames < MAX_FRAMES && next(&mut state) {
+                audio.extend(pcm::bytes(&state.frame));
+                frames += 1;
             }
-            gst::EventView::Gap(gap) if conceals(element.upcast_ref()) => {
-                let (start, length) = gap.get();
-                let place = self.lock().timeline.gap(start, length);
-                return match place {
-                    Place::Next | Place::Late => true,
-                    Place::After(start, frames) => self.conceal(imp, start, frames),
-                    Place::Elsewhere => {
-                        let mut state = self.lock();
-                        state.restart(self.vocoder);
-                        state.discont = true;
-                        drop(state);
-                        element.set_plc_aware(false);
-                        let passed = imp.parent_sink_event(event);
-                        element.set_plc_aware(true);
-                        passed
-                    }
-                };
+            drop(state);
+            if frames == 0 {
+                return Ok(gst::FlowSuccess::Ok);
+            }
+            element.finish_subframe(Some(gst::Buffer::from_mut_slice(audio)))?;
+        }
+    }
+
+    pub fn pre_push(&self, mut buffer: gst::Buffer) -> gst::Buffer {
+        match self.lock().discont.take() {
+            Some(true) => buffer.make_mut().set_flags(gst::BufferFlags::DISCONT),
+            Some(false) => buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT),
+            None => {}
+        }
+        buffer
+    }
+
+    fn check_validity(&self, element: &AudioDecoder, ended: bool) {
+        let mut state = self.lock();
+        let (invalid, all) = (state.invalid, state.invalid + state.decoded);
+        if state.validity.has_failed(invalid, all, ended) {
+            drop(state);
+            let title = self.vocoder.title;
+            gst::element_warning!(
+                element,
+                gst::StreamError::Decode,
+                ("{invalid} of {all} frames are invalid: the stream may not be {title}")
+            );
+        }
+    }
+
+    pub fn sink_event(&self, imp: &impl Element, event: gst::Event) -> bool {
+        let element = imp.obj();
+        imp.follow_event(&event);
+        match event.view() {
+            gst::EventView::Segment(segment) => {
+                self.lock().unframed = segment.segment().format() != gst::Format::Time;
+            }
+            gst::EventView::Eos(_) => self.check_validity(element.upcast_ref(), true),
+            gst::EventView::Gap(gap) if conceals(imp) && imp.follow_gap(gap) => return true,
+            gst::EventView::Gap(_) => {
+                element.set_plc_aware(false);
+                let passed = imp.parent_sink_event(event);
+                element.set_plc_aware(true);
+                return passed;
             }
             _ => {}
         }
@@ -360,13 +329,15 @@ impl Decoder {
     }
 
     /// Seeks an unframed stream to the start of a frame. The base class would land on any byte.
-    pub fn src_event(&self, imp: &impl AudioDecoderImpl, event: gst::Event) -> bool {
-        let gst::EventView::Seek(seek) = event.view() else {
-            return imp.parent_src_event(event);
+    pub fn src_event(&self, imp: &impl Element, event: gst::Event) -> bool {
+        let seek = match event.view() {
+            gst::EventView::Seek(seek) if self.lock().unframed => seek,
+            gst::EventView::Latency(_) => {
+                imp.follow_event(&event);
+                return imp.parent_src_event(event);
+            }
+            _ => return imp.parent_src_event(event),
         };
-        if !self.lock().unframed {
-            return imp.parent_src_event(event);
-        }
         let (rate, flags, start_type, start, stop_type, stop) = seek.get();
         let (gst::GenericFormattedValue::Time(start), gst::GenericFormattedValue::Time(stop)) =
             (start, stop)
@@ -386,6 +357,6 @@ impl Decoder {
     }
 }
 
-fn conceals(element: &AudioDecoder) -> bool {
-    element.is_plc() && element.input_segment().rate() > 0.0
+fn conceals(imp: &impl Element) -> bool {
+    imp.obj().is_plc() && imp.follower().runs_forwards()
 }

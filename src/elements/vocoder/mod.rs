@@ -5,7 +5,6 @@ pub mod decoder;
 pub mod encoder;
 mod packer;
 mod subclass;
-pub mod timeline;
 
 pub(super) use subclass::elements;
 
@@ -57,4 +56,16 @@ impl Vocoder {
 /// How long that many samples last.
 pub fn duration(samples: usize) -> gst::ClockTime {
     gst::ClockTime::SECOND / u64::from(NARROWBAND_RATE) * samples as u64
+}
+
+/// Cuts a packet into frames, given each one's size from its first byte. The last may be short.
+fn split_frames(mut bytes: &[u8], size: impl Fn(u8) -> usize) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || bytes.split_off(..size(*bytes.first()?).min(bytes.len())))
+}
+
+/// The frames in a packet, and the bytes in the last.
+pub fn count_frames(bytes: &[u8], size: impl Fn(u8) -> usize) -> (usize, Option<usize>) {
+    split_frames(bytes, size).fold((0, None), |(count, _), frame| {
+        (count + 1, Some(frame.len()))
+    })
 }

@@ -40,10 +40,30 @@ macro_rules! elements {
 
         mod dec {
             use gst_audio::AudioDecoder as Parent;
+            use $crate::elements::concealing::{Concealing, Follower};
             use $crate::elements::vocoder::decoder::Decoder as Shared;
+            use $crate::time::timeline::Step;
             $crate::elements::vocoder::elements!(@element $vocoder, $decoder);
 
+            impl Concealing for Imp {
+                fn follower(&self) -> std::sync::MutexGuard<'_, Follower> {
+                    self.0.follower.lock().unwrap()
+                }
+
+                fn perform(&self, step: Step, _: Option<&gst::Buffer>) -> $crate::elements::Flow {
+                    self.0.perform(self, step)
+                }
+            }
+
             impl AudioDecoderImpl for Imp {
+                fn parse(&self, adapter: &gst_base::Adapter) -> Result<(u32, u32), gst::FlowError> {
+                    Ok((0, self.0.parse(self, adapter)?))
+                }
+
+                fn pre_push(&self, buffer: gst::Buffer) -> Result<Option<gst::Buffer>, gst::FlowError> {
+                    Ok(Some(self.0.pre_push(buffer)))
+                }
+
                 fn start(&self) -> Result<(), gst::ErrorMessage> {
                     self.0.start(self.obj().upcast_ref());
                     Ok(())

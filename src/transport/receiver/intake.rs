@@ -1,60 +1,53 @@
 //! Decides where each packet and gap belongs.
 
-use super::recovery::{LEAP, Suspect};
-use super::timeline::{JITTER, Place, Timeline, Track};
-use super::{PathId, Receiver};
+use super::Receiver;
+use super::path::{Outlier, PathId, Stamp};
+use crate::codec::Invalid;
 use crate::scheme::Delivery;
+use crate::time::counter::{JITTER, LEAP, Place};
 use crate::time::{FrameIndex, MAX_GAP, Nanos};
 use crate::transport::packet::{MAX_DEPTH, Packet};
-
-/// When a packet came.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Stamp {
-    pub time: Option<Nanos>,
-    /// Whether its duration is zero: it was sent after the audio's end.
-    pub after_end: bool,
-    /// In a live pipeline, the clock less the latency upstream.
-    pub arrival: Option<Nanos>,
-}
-
-#[derive(Debug, Default)]
-pub struct Path {
-    pub id: PathId,
-    /// Whether frames wait for what it may bring.
-    pub awaited: bool,
-    /// It has brought or lost every packet before this slot.
-    pub progress: Option<FrameIndex>,
-    pub track: Track,
-    /// How many packets the receiver had had when this path last brought a good one.
-    pub heard: u64,
-    pub suspects: Vec<Suspect>,
-}
-
-impl Path {
-    pub fn new(id: PathId) -> Self {
-        Self {
-            id,
-            awaited: true,
-            ..Self::default()
-        }
-    }
-}
 
 impl Receiver {
     pub fn push(&mut self, id: PathId, stamp: Stamp, bytes: &[u8]) {
         let path = self.path(id);
         self.monitor.counts.packets_received += 1;
-        let Some(packet) = self.parse(bytes) else {
-            return self.reject(path, stamp);
+        let packet = match self.parse(bytes) {
+            Ok(packet) => packet,
+            Err(Invalid(problem)) => return self.reject(path, stamp, problem),
         };
-        let (time, place) = self.place(path, stamp, &packet);
+        let first_time = stamp.time.or(stamp.arrival);
+        self.timeline.start(
+            first_time.unwrap_or(self.format.span(packet.offset())),
+            stamp.arrival,
+        );
+        // A packet without a timestamp gets the one that its counter suggests.
+        let time = stamp.time.unwrap_or_else(|| {
+            let near = self.paths[path].progress.or(self.end).unwrap_or_default();
+            let slot = self.timeline.unwrap(packet.counter + packet.offset(), near);
+            self.timeline.time_of(&self.paths[path].track, slot)
+        });
+        let place = self.place(path, time, &packet);
         if stamp.after_end || packet.is_tail() {
             self.take_tail(path, stamp, time, &packet);
-        } else if self.believes(path, place) {
+        } else if self
+            .timeline
+            .fits(&self.paths[path].track, place, self.front())
+        {
             self.take(path, stamp, time, &packet);
-            self.settle_suspects(path);
+            self.end_probation(path, |_| false);
         } else {
-            self.suspect(path, stamp, time, place, bytes);
+            let (error, number) = (place.error, self.monitor.counts.packets_received);
+            self.put_on_probation(
+                path,
+                Outlier {
+                    stamp,
+                    time,
+                    error,
+                    number,
+                    bytes: bytes.to_vec(),
+                },
+            );
         }
     }
 
@@ -64,10 +57,12 @@ impl Receiver {
             return;
         };
         let end = time + duration.unwrap_or(self.format.span(1));
-        let timeline = self
-            .timeline
-            .get_or_insert_with(|| Timeline::new(self.format, time, stamp.arrival));
-        let [from, to] = [time, end].map(|time| timeline.frame_at(&self.paths[path].track, time));
+        self.timeline.start(time, stamp.arrival);
+        let [from, to] =
+            [time, end].map(|time| self.timeline.frame_at(&self.paths[path].track, time));
+        if stamp.pause {
+            self.note_pause(from, to);
+        }
         if stamp.after_end {
             self.cut = Some(from);
         } else if to - from > self.format.frames_in(MAX_GAP) {
@@ -77,35 +72,16 @@ impl Receiver {
         }
     }
 
-    pub(super) fn parse<'a>(&self, bytes: &'a [u8]) -> Option<Packet<'a>> {
-        Packet::parse(bytes, self.format.scheme.scheme(), self.player.decoder()).ok()
+    pub(super) fn parse<'a>(&self, bytes: &'a [u8]) -> Result<Packet<'a>, Invalid> {
+        Packet::parse(bytes, self.format.scheme.scheme(), self.player.decoder())
     }
 
-    /// A packet without a timestamp gets the one that its counter suggests.
-    pub(super) fn place(
-        &mut self,
-        path: usize,
-        stamp: Stamp,
-        packet: &Packet<'_>,
-    ) -> (Nanos, Place) {
-        let Path {
-            track, progress, ..
-        } = &self.paths[path];
-        let first_time = || {
-            stamp
-                .time
-                .or(stamp.arrival)
-                .unwrap_or(self.format.span(packet.offset()))
-        };
-        let timeline = self
-            .timeline
-            .get_or_insert_with(|| Timeline::new(self.format, first_time(), stamp.arrival));
-        let counter = packet.counter + packet.offset();
-        let time = stamp.time.unwrap_or_else(|| {
-            let slot = timeline.unwrap(counter, progress.or(self.end).unwrap_or_default());
-            timeline.time_of(track, slot)
-        });
-        (time, timeline.place(track, time, counter))
+    pub(super) fn place(&mut self, path: usize, time: Nanos, packet: &Packet<'_>) -> Place {
+        self.timeline.place(
+            &self.paths[path].track,
+            time,
+            packet.counter + packet.offset(),
+        )
     }
 
     /// Where the known part of the stream ends.
@@ -115,33 +91,47 @@ impl Receiver {
 
     /// Counts a packet that cannot be used. It stands for a lost one, but its timestamp may be as wrong
     /// as its bytes, so it never adds more than one frame to the stream.
-    pub(super) fn reject(&mut self, path: usize, stamp: Stamp) {
+    pub(super) fn reject(&mut self, path: usize, mut stamp: Stamp, problem: &str) {
+        log::debug!("Dropping a packet: {problem}");
         self.monitor.counts.packets_invalid += 1;
-        let Path { id, track, .. } = &self.paths[path];
-        let time = match (&self.timeline, stamp.time) {
-            (Some(timeline), Some(time)) => {
-                let earliest =
-                    timeline.time_of(track, self.next.or(self.start).unwrap_or_default());
-                Some(time.min(timeline.time_of(track, self.front())))
-                    .filter(|&time| time >= earliest)
+        if self.timeline.has_started() {
+            let [earliest, latest] = [self.next.or(self.start).unwrap_or_default(), self.front()]
+                .map(|frame| self.timeline.time_of(&self.paths[path].track, frame));
+            stamp.time = stamp
+                .time
+                .min(Some(latest))
+                .filter(|&time| time >= earliest);
+        }
+        self.gap(
+            self.paths[path].id,
+            Stamp {
+                pause: false,
+                ..stamp
+            },
+            None,
+        );
+    }
+
+    /// Every path tells of the same pause, and a long one may come in parts.
+    fn note_pause(&mut self, from: FrameIndex, to: FrameIndex) {
+        match self.pauses.back_mut() {
+            Some(last) if from <= last.end => last.end = last.end.max(to),
+            _ if from < to => {
+                log::debug!("The sender pauses at frame {from}");
+                self.pauses.push_back(from..to);
             }
-            (_, time) => time,
-        };
-        self.gap(*id, Stamp { time, ..stamp }, None);
+            _ => {}
+        }
     }
 
     /// Notes that the path has covered the slots `from..to`.
     fn reach(&mut self, path: usize, from: FrameIndex, to: FrameIndex) {
-        if let Some(end) = self
-            .end
-            .filter(|end| self.format.span(from - end) > MAX_GAP)
-        {
+        let ahead = self.end.map_or(0, |end| self.format.span(from - end));
+        if let Some(end) = self.end.filter(|_| ahead > MAX_GAP) {
+            log::debug!("Skipping frames {end} to {from}, too many to conceal");
             self.skips.push_back(end..from);
         }
-        if self
-            .end
-            .is_none_or(|end| self.format.span(end - from) <= MAX_GAP)
-        {
+        if ahead >= -MAX_GAP {
             self.start = Some(self.start.map_or(from, |start| start.min(from)));
         }
         self.end = self.end.max(Some(to));
@@ -149,45 +139,37 @@ impl Receiver {
     }
 
     pub(super) fn take(&mut self, path: usize, stamp: Stamp, time: Nanos, packet: &Packet<'_>) {
-        let (_, mut place) = self.place(
-            path,
-            Stamp {
-                time: Some(time),
-                ..stamp
-            },
-            packet,
-        );
-        if let Some(frames) = self.postponement(path, place.slot, stamp, packet)
-            && let Some(timeline) = &mut self.timeline
-        {
-            timeline.postpone(frames, self.paths.iter_mut().map(|path| &mut path.track));
-            place = timeline.place(
-                &self.paths[path].track,
-                time,
-                packet.counter + packet.offset(),
-            );
+        let (mut place, offset) = (self.place(path, time, packet), packet.offset());
+        if let Some(frames) = self.added_delay(path, place.slot - offset, place.slot, stamp) {
+            log::debug!("Resync: every packet is late, so the delay grows by {frames} frames");
+            self.timeline
+                .postpone(frames, self.paths.iter_mut().map(|path| &mut path.track));
+            place = self.place(path, time, packet);
         }
-        if let Some(timeline) = &mut self.timeline {
-            timeline.follow(&mut self.paths[path].track, place, stamp.arrival);
-        }
+        self.timeline
+            .follow(&mut self.paths[path].track, place, stamp.arrival);
         self.paths[path].heard = self.monitor.counts.packets_received;
-        self.learn_depth(packet.schedule.depth());
+        // One corrupt header must not add to the delay for good, so two packets have to agree.
+        let depth = packet.schedule.depth();
+        let last = self.last_depth.replace(depth);
+        self.raise_depth(last.map_or(depth, |last| last.min(depth)));
         (self.monitor.factor, self.monitor.spread) =
             (packet.schedule.mode.factor, packet.schedule.spread);
-        self.reach(path, place.slot - packet.offset(), place.slot + 1);
+        if let Some(progress) = self.paths[path].progress.filter(|_| stamp.pause) {
+            self.note_pause(progress, place.slot - offset);
+        }
+        self.reach(path, place.slot - offset, place.slot + 1);
         self.file(place.slot, packet);
     }
 
     /// A packet from after the audio's end has that end as its timestamp, and tells nothing of its path.
     fn take_tail(&mut self, path: usize, stamp: Stamp, time: Nanos, packet: &Packet<'_>) {
-        let Some(timeline) = &mut self.timeline else {
-            return;
-        };
-        let end = timeline.frame_at(&self.paths[path].track, time);
-        let frame = timeline.unwrap(packet.counter, end);
+        let end = self.timeline.frame_at(&self.paths[path].track, time);
+        let frame = self.timeline.unwrap(packet.counter, end);
         let slack = self.format.frames_in(JITTER);
         let near = self.format.span(frame - self.front()) <= LEAP;
         if !near || !(end - MAX_DEPTH - slack..end + slack).contains(&frame) {
+            log::debug!("Dropping a tail packet for frame {frame}, far from the audio's end");
             self.monitor.counts.packets_invalid += 1;
             return;
         }
@@ -212,6 +194,7 @@ impl Receiver {
                 if std::mem::replace(&mut played.seen[which.0], true) {
                     self.monitor.counts.packets_duplicate += first;
                 } else if missed || !played.complete {
+                    log::debug!("{which:?} of frame {frame} is late");
                     self.monitor.counts.packets_late += first;
                 }
                 continue;
@@ -220,6 +203,9 @@ impl Receiver {
                 schedule.delivery == Delivery::Copies || entry.schedule.mode == schedule.mode
             });
             let Some(entry) = fitting else {
+                log::debug!(
+                    "Dropping {which:?} of frame {frame}: wrong mode, or the store is full"
+                );
                 self.monitor.counts.packets_invalid += first;
                 continue;
             };

@@ -4,43 +4,51 @@
 //! that could help it, once every path has passed that slot or a live pipeline's clock has.
 
 mod intake;
+mod path;
 mod player;
-mod recovery;
+mod resync;
 #[cfg(test)]
 mod tests;
-mod timeline;
 
-pub use intake::Stamp;
+pub use path::{PathId, Stamp};
 pub use player::Output;
 
 use super::monitor::Monitor;
-use super::packet::MAX_DEPTH;
+use super::packet::{COUNTER_RANGE, MAX_DEPTH};
 use super::store::{Entry, Store};
 use crate::conceal::Concealment;
 use crate::scheme::format::Format;
 use crate::scheme::set::Ahead;
 use crate::scheme::{DecoderOptions, Delivery};
+use crate::time::counter::Timeline;
 use crate::time::{FrameIndex, MAX_GAP, Nanos};
-use intake::Path;
+use path::Path;
 use player::Player;
-use recovery::LateRun;
 use std::collections::VecDeque;
 use std::ops::Range;
-use timeline::Timeline;
 
 /// The most frames that a late packet is waited for, which keeps the store within its bounds.
-const MAX_PATIENCE: FrameIndex = 512;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub struct PathId(pub u32);
+const MAX_REORDER: FrameIndex = 512;
 
 /// How long to wait for packets.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Wait {
     /// How far packets may be out of order on their path.
-    pub patience: Nanos,
+    pub reorder: Nanos,
     /// In a live pipeline, the timestamp up to which packets are overdue.
     pub overdue: Option<Nanos>,
+}
+
+/// What to do next.
+enum Action {
+    Wait,
+    /// Go on at this frame, with nothing played for those before.
+    Seek(FrameIndex),
+    /// Give out what the decoder holds back.
+    Finish,
+    Play(FrameIndex),
+    /// Make up this frame, of which nothing arrived.
+    Fill(FrameIndex),
 }
 
 pub struct Receiver {
@@ -51,7 +59,7 @@ pub struct Receiver {
     /// The depth of the packet before.
     last_depth: Option<FrameIndex>,
     paths: Vec<Path>,
-    timeline: Option<Timeline>,
+    timeline: Timeline,
     store: Store,
     player: Player,
     pub monitor: Monitor,
@@ -64,12 +72,18 @@ pub struct Receiver {
     settled: FrameIndex,
     /// Gaps too long to conceal.
     skips: VecDeque<Range<FrameIndex>>,
+    /// Frames for which the sender had no audio.
+    pauses: VecDeque<Range<FrameIndex>>,
+    /// Frames that the clock had concealed, and that may yet prove to be a pause.
+    uncounted: Range<FrameIndex>,
     /// Where the audio ends inside a set that the sender filled up.
     cut: Option<FrameIndex>,
-    /// The first slot since the counter was last renumbered. What rides in from before it was
-    /// played under its old number.
+    /// The first slot since the counter was last renumbered. Redundant copies of earlier frames are
+    /// dropped, because those frames were played under their old numbers.
     renumbered: FrameIndex,
-    late_run: Option<LateRun>,
+    /// Late packets in a row, and when the first came.
+    late_packets: usize,
+    late_since: Option<Nanos>,
     /// Whether the last set was suppressed silence, which lasts until the next.
     silent: bool,
     closed: bool,
@@ -86,7 +100,7 @@ impl Receiver {
             depth: depth.clamp(0, MAX_DEPTH),
             last_depth: None,
             paths: Vec::new(),
-            timeline: None,
+            timeline: Timeline::new(format, COUNTER_RANGE),
             store: Store::default(),
             player: Player::new(format, options),
             monitor: Monitor::default(),
@@ -95,9 +109,12 @@ impl Receiver {
             next: None,
             settled: FrameIndex::MIN,
             skips: VecDeque::new(),
+            pauses: VecDeque::new(),
+            uncounted: 0..0,
             cut: None,
             renumbered: FrameIndex::MIN,
-            late_run: None,
+            late_packets: 0,
+            late_since: None,
             silent: false,
             closed: false,
             previous: None,
@@ -130,17 +147,11 @@ impl Receiver {
     /// Says whether frames should wait for what this path may bring.
     pub fn await_path(&mut self, id: PathId, awaited: bool) {
         let path = self.path(id);
-        self.paths[path].awaited = awaited;
+        self.paths[path].ignored = !awaited;
     }
 
     pub fn remove_path(&mut self, id: PathId) {
         self.paths.retain(|path| path.id != id);
-    }
-
-    /// Says that nothing more will come, so that [`Receiver::pull`] gives all that is left.
-    pub fn close(&mut self) {
-        self.close_intake();
-        self.closed = true;
     }
 
     /// Frames that are known and not yet played.
@@ -153,36 +164,42 @@ impl Receiver {
     /// The value of [`Wait::overdue`] at which the next frame plays, whatever arrives.
     pub fn next_timeout(&self) -> Option<Nanos> {
         let deadline = self.deadline(self.next.or(self.first_frame())?);
-        (deadline < self.give_up()?)
-            .then_some(self.timeline.as_ref()?.origin() + self.format.span(deadline))
+        (deadline < self.give_up()?).then_some(self.timeline.origin() + self.format.span(deadline))
     }
 
     /// The next stretch of audio, if any is due.
     pub fn pull(&mut self, wait: Wait) -> Option<Output<'_>> {
         self.previous.take_if(|previous| {
             previous.monitor = self.monitor;
-            let finished = previous.prepare(wait).is_none();
+            let finished = !previous.prepare(wait);
             self.monitor = previous.monitor;
             finished
         });
         if self.previous.is_some() {
             return self.previous.as_mut()?.pull(wait);
         }
-        let origin = self.prepare(wait)?;
-        Some(self.player.output(origin))
+        self.prepare(wait)
+            .then(|| self.player.output(self.timeline.origin()))
     }
 
-    /// Plays until there is audio to give out, and then returns the time of frame 0.
-    fn prepare(&mut self, wait: Wait) -> Option<Nanos> {
+    /// Plays what is due, and returns whether there is audio to give out.
+    fn prepare(&mut self, wait: Wait) -> bool {
+        let Some(give_up) = self.give_up() else {
+            return false;
+        };
         let horizon = self.horizon(wait).unwrap_or(FrameIndex::MIN);
-        self.settled = self.settled.min(self.give_up()?).max(horizon);
-        loop {
-            let origin = self.timeline.as_ref()?.origin();
-            if self.player.has_output(origin) {
-                return Some(origin);
+        self.settled = self.settled.min(give_up).max(horizon);
+        self.count_missing();
+        while !self.player.has_output(self.timeline.origin()) {
+            match self.decide() {
+                Action::Wait => return false,
+                Action::Seek(frame) => self.seek(frame),
+                Action::Finish => self.player.finish(),
+                Action::Play(frame) => self.play_set(frame),
+                Action::Fill(frame) => self.play_missing(frame),
             }
-            self.step()?;
         }
+        true
     }
 
     fn path(&mut self, id: PathId) -> usize {
@@ -193,12 +210,6 @@ impl Receiver {
                 self.paths.push(Path::new(id));
                 self.paths.len() - 1
             })
-    }
-
-    /// One corrupt header must not add to the delay for good, so two packets have to agree.
-    fn learn_depth(&mut self, depth: FrameIndex) {
-        let last = self.last_depth.replace(depth);
-        self.raise_depth(last.map_or(depth, |last| last.min(depth)));
     }
 
     fn deadline(&self, frame: FrameIndex) -> FrameIndex {
@@ -212,21 +223,20 @@ impl Receiver {
 
     /// The first slot for which a packet may still come.
     fn horizon(&self, wait: Wait) -> Option<FrameIndex> {
-        let awaited = self.paths.iter().filter(|path| path.awaited);
-        let patience = -self.format.whole_frames_in(-wait.patience);
+        let awaited = self.paths.iter().filter(|path| !path.ignored);
+        let reorder = -self.format.whole_frames_in(-wait.reorder);
         let by_paths = awaited.map(|path| path.progress).min().flatten();
         let by_clock = wait
             .overdue
-            .zip(self.timeline.as_ref())
-            .map(|(time, timeline)| self.format.whole_frames_in(time - timeline.origin()) + 1);
+            .map(|time| self.format.whole_frames_in(time - self.timeline.origin()) + 1);
         by_paths
-            .map(|slot| slot - patience.min(MAX_PATIENCE))
+            .map(|slot| slot - reorder.min(MAX_REORDER))
             .max(by_clock.min(self.give_up()))
     }
 
     /// Where playing begins: a packet may bring frames from before the first that was seen.
     fn first_frame(&self) -> Option<FrameIndex> {
-        let origin = self.timeline.as_ref()?.origin();
+        let origin = self.timeline.origin();
         let audible = |entry: &&Entry| {
             let near = self
                 .start
@@ -242,44 +252,54 @@ impl Receiver {
         stored.into_iter().chain(self.start).min()
     }
 
-    /// Plays one set or frame, or moves on to where the next is. Returns `None` if none is due.
-    fn step(&mut self) -> Option<()> {
+    fn decide(&self) -> Action {
         let Some(next) = self.next else {
-            let first = self.first_frame()?;
             let all_heard = self
                 .paths
                 .iter()
-                .all(|path| !path.awaited || path.progress.is_some());
-            return (all_heard || self.is_due(first)).then(|| self.seek(first));
+                .all(|path| path.ignored || path.progress.is_some());
+            let first = self
+                .first_frame()
+                .filter(|&first| all_heard || self.is_due(first));
+            return first.map_or(Action::Wait, Action::Seek);
         };
-        let stored = self.store.waiting().front().map(|entry| entry.frame);
-        if stored == Some(next) {
-            return self.play_set(next);
+        let entry = self.store.waiting().front();
+        if let Some(entry) = entry.filter(|entry| entry.frame == next) {
+            let ready = match entry.schedule.delivery {
+                // The last packet of a sequential set tells whether the audio ends inside it.
+                Delivery::Sequential => {
+                    entry.slots.iter().flatten().count() == entry.schedule.mode.factor
+                }
+                _ => self.is_complete(entry),
+            };
+            return if ready || self.is_due(next) {
+                Action::Play(next)
+            } else {
+                Action::Wait
+            };
         }
-        let skip = self
-            .skips
-            .front()
-            .filter(|skip| skip.start <= next)
+        let stored = entry.map(|entry| entry.frame);
+        let skip = self.skips.front().filter(|skip| skip.start <= next);
+        let resume = skip
             .map(|skip| skip.end)
             .or(stored.filter(|_| Some(next) >= self.give_up()));
         let over = self.closed && stored.is_none() && self.end.is_none_or(|end| end <= next);
-        if (over || skip.is_some()) && self.is_due(next) && self.player.is_running() {
-            self.player.finish();
-        } else if over || !self.is_due(next) {
-            return None;
-        } else if let Some(resume) = skip {
+        match resume {
+            _ if !self.is_due(next) => Action::Wait,
+            _ if (over || resume.is_some()) && self.player.is_running() => Action::Finish,
+            _ if over => Action::Wait,
             // A slower path may have brought the last sets before the gap since it was noted.
-            match stored.filter(|&frame| frame < resume) {
-                Some(frame) => self.seek(frame),
-                None => {
-                    self.skips.pop_front();
-                    self.seek(resume.max(next));
-                }
-            }
-        } else {
-            self.play_missing(next);
+            Some(resume) => Action::Seek(stored.unwrap_or(resume).min(resume).max(next)),
+            None => Action::Fill(next),
         }
-        Some(())
+    }
+
+    fn is_complete(&self, entry: &Entry) -> bool {
+        !entry.is_silence()
+            && self
+                .player
+                .decoder()
+                .is_complete(&entry.set(FrameIndex::MAX))
     }
 
     fn is_due(&self, frame: FrameIndex) -> bool {
@@ -287,21 +307,16 @@ impl Receiver {
     }
 
     fn seek(&mut self, frame: FrameIndex) {
+        self.skips.retain(|skip| skip.end > frame);
         self.player.seek(frame);
         self.store.retire(frame, false);
         self.next = Some(frame);
         self.end.get_or_insert(frame);
     }
 
-    fn play_set(&mut self, frame: FrameIndex) -> Option<()> {
-        let entry = self.store.waiting().front()?;
-        let set = entry.set(FrameIndex::MAX);
-        let sequential = entry.schedule.delivery == Delivery::Sequential;
-        let complete = !entry.is_silence() && self.player.decoder().is_complete(&set);
-        // The last packet of a sequential set tells whether the audio ends inside it.
-        let whole = entry.slots.iter().flatten().count() == set.mode.factor;
-        (if sequential { whole } else { complete } || self.is_due(frame)).then_some(())?;
-
+    fn play_set(&mut self, frame: FrameIndex) {
+        let entry = &self.store.waiting()[0];
+        let (set, complete) = (entry.set(FrameIndex::MAX), self.is_complete(entry));
         let cut = self
             .cut
             .filter(|cut| (frame + 1..frame + entry.frames()).contains(cut));
@@ -313,14 +328,17 @@ impl Receiver {
         } else {
             let ahead = ahead(&self.store, frame + entry.frames(), self.deadline(frame))
                 .filter(|_| !complete);
-            if !self.player.decode(&set, ahead) {
+            if let Err(problem) = self.player.decode(&set, ahead) {
+                log::debug!("Dropping the set at frame {frame}: {problem}");
                 self.monitor.counts.packets_invalid += 1;
-                self.store.retire(frame + 1, false);
-                return Some(());
+                return self.store.retire(frame + 1, false);
             }
             match complete {
                 true => self.monitor.counts.frames_complete += frames as u64,
-                false => self.monitor.counts.frames_partial += frames as u64,
+                false => {
+                    log::debug!("Playing frame {frame} from {} descriptions", set.count());
+                    self.monitor.counts.frames_partial += frames as u64;
+                }
             }
             for slot in frame..frame + frames {
                 self.monitor.note(
@@ -334,28 +352,54 @@ impl Receiver {
             self.player.cut(cut);
         }
         self.advance(frame, frames, complete || self.silent);
-        Some(())
     }
 
     fn play_missing(&mut self, frame: FrameIndex) {
-        if self.silent {
+        if self.silent || self.is_pause(frame) {
             self.player.silence(1);
             self.monitor.counts.frames_silent += 1;
         } else {
+            log::debug!("Concealing frame {frame}");
             self.player
                 .conceal(ahead(&self.store, frame + 1, self.deadline(frame)));
-            self.monitor.counts.frames_concealed += 1;
-            self.monitor.note(self.format.span(1), true, true);
+            if self.uncounted.end != frame {
+                self.count_missing_before(FrameIndex::MAX);
+                self.uncounted.start = frame;
+            }
+            self.uncounted.end = frame + 1;
         }
         self.advance(frame, 1, false);
+        self.count_missing();
+    }
+
+    fn is_pause(&self, frame: FrameIndex) -> bool {
+        self.pauses.iter().any(|pause| pause.contains(&frame))
+    }
+
+    /// A frame that the clock concealed is counted once a later packet shows why it was missing.
+    fn count_missing(&mut self) {
+        let known = self.end.filter(|_| !self.closed);
+        self.count_missing_before(known.unwrap_or(FrameIndex::MAX));
+        self.pauses.retain(|pause| Some(pause.end) > self.next);
+    }
+
+    fn count_missing_before(&mut self, end: FrameIndex) {
+        while self.uncounted.start < end
+            && let Some(frame) = self.uncounted.next()
+        {
+            if self.is_pause(frame) {
+                self.monitor.counts.frames_silent += 1;
+            } else {
+                self.monitor.counts.frames_concealed += 1;
+                self.monitor.note(self.format.span(1), true, true);
+            }
+        }
     }
 
     fn advance(&mut self, frame: FrameIndex, frames: FrameIndex, complete: bool) {
         self.next = Some(frame + frames);
         self.store.retire(frame + frames, complete);
-        if let Some(timeline) = &mut self.timeline {
-            timeline.slew(frames);
-        }
+        self.timeline.slew(frames);
     }
 }
 

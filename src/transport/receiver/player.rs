@@ -1,5 +1,6 @@
 //! Runs the scheme's decoder, and keeps count of the samples that it gives and holds back.
 
+use crate::codec::Invalid;
 use crate::scheme::format::Format;
 use crate::scheme::set::{Ahead, Audio, Set};
 use crate::scheme::{Decoder, DecoderOptions};
@@ -63,12 +64,12 @@ impl Player {
         self.discont = true;
     }
 
-    /// Returns false, having played nothing, if the set does not decode.
-    pub fn decode(&mut self, set: &Set<'_>, ahead: Option<Ahead<'_>>) -> bool {
+    /// On an error it has played nothing.
+    pub fn decode(&mut self, set: &Set<'_>, ahead: Option<Ahead<'_>>) -> Result<(), Invalid> {
         self.reclaim();
-        let decoded = self.decoder.decode(set, ahead, &mut self.audio).is_ok();
-        self.running |= decoded;
-        decoded
+        self.decoder.decode(set, ahead, &mut self.audio)?;
+        self.running = true;
+        Ok(())
     }
 
     pub fn conceal(&mut self, ahead: Option<Ahead<'_>>) {

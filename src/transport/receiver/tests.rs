@@ -16,6 +16,7 @@ struct Datagram {
     sent: Nanos,
     time: Nanos,
     arrival: Nanos,
+    pause: bool,
     bytes: Vec<u8>,
 }
 
@@ -60,6 +61,7 @@ fn send(scheme: SchemeId, paths: usize, start: Nanos, codes: &[u8]) -> Vec<Datag
             sent: time,
             time,
             arrival: time,
+            pause: false,
             bytes: bytes.to_vec(),
         }));
     };
@@ -85,7 +87,7 @@ impl Heard {
     fn drain(&mut self, receiver: &mut Receiver, now: Nanos) {
         let allowed = LATENCY + receiver.latency();
         while let Some(output) = receiver.pull(Wait {
-            patience: LATENCY,
+            reorder: LATENCY,
             overdue: Some(now - LATENCY),
         }) {
             assert!(
@@ -126,6 +128,7 @@ fn receive(scheme: SchemeId, mut datagrams: Vec<Datagram>) -> Heard {
         let stamp = Stamp {
             time: Some(datagram.time),
             after_end: false,
+            pause: datagram.pause,
             arrival: Some(now - LATENCY),
         };
         receiver.push(PathId(datagram.path), stamp, &datagram.bytes);
@@ -284,6 +287,22 @@ fn an_outage_longer_than_the_counter_keeps_time() {
 }
 
 #[test]
+fn a_pause_that_the_clock_concealed_is_not_counted_and_adds_no_delay() {
+    for scheme in SCHEMES {
+        let (codes, heard) = call(scheme, 1, 6, |datagram| {
+            datagram.pause = datagram.sent == 4 * SECOND;
+            !during(datagram, 2, 4)
+        });
+        assert!(
+            heard.end == 6 * SECOND && heard.ends_with(&codes, 1),
+            "{scheme}"
+        );
+        assert_eq!(heard.counts.frames_concealed, 0, "{scheme}");
+        assert!((99..=100).contains(&heard.counts.frames_silent), "{scheme}");
+    }
+}
+
+#[test]
 fn an_outage_of_hours_is_concealed_for_a_minute() {
     let (codes, heard) = call(SchemeId::Shadow, 1, 4, |datagram| {
         datagram.delay(3 * 3600 * SECOND * Nanos::from(during(datagram, 2, 5)));
@@ -397,6 +416,7 @@ fn no_order_of_far_apart_beginnings_makes_more_than_a_minute_of_concealment() {
         let stamp = Stamp {
             time: Some(time),
             after_end: kind == 2,
+            pause: false,
             arrival: None,
         };
         match kind {

@@ -40,7 +40,7 @@ pub struct Sender {
     started: bool,
     history: History,
     /// How the frames in `history` were sent, while some of their descriptions still wait.
-    riding: Option<Schedule>,
+    staggered: Option<Schedule>,
     /// The schedule of the last set, if that was silence of which the receiver was not told.
     unannounced: Option<Schedule>,
     outlet: Outlet,
@@ -63,7 +63,7 @@ impl Sender {
             next: 0,
             started: false,
             history: History::default(),
-            riding: None,
+            staggered: None,
             unannounced: None,
             outlet: Outlet::new(format, counts),
         })
@@ -142,6 +142,7 @@ impl Sender {
         {
             return;
         }
+        log::debug!("Resync: the input is {error} ns from where its samples put it");
         if error < -MAX_GAP {
             self.drain(sink);
             self.outlet.origin = time - self.format.span(self.next);
@@ -160,13 +161,13 @@ impl Sender {
         if self.pending.samples.is_empty() && resume > self.next {
             self.send_tails(sink);
             self.outlet
-                .idle(0..self.config.paths, self.next..resume, sink);
+                .pause(self.config.paths, self.next..resume, sink);
             self.encoder.interrupt();
             (self.next, self.unannounced) = (resume, None);
         }
         self.pad((target - self.next * size) as usize);
         // Leaps back and forth would make the index overflow. Whole rounds of it show in no packet.
-        if self.riding.is_none() {
+        if self.staggered.is_none() {
             let rounds = self.next - self.next.rem_euclid(ROUND);
             self.outlet.origin += self.format.span(rounds);
             self.next -= rounds;
@@ -266,8 +267,8 @@ impl Sender {
 
     fn send_set(&mut self, sink: Sink<'_>) {
         let mut schedule = self.schedule();
-        // Every part is needed, so those that wait leave before the schedule changes. Copies ride on.
-        if schedule.delivery == Delivery::Parts && self.riding != Some(schedule) {
+        // Every part is needed, so those that wait leave before the schedule changes. Copies stay queued.
+        if schedule.delivery == Delivery::Parts && self.staggered != Some(schedule) {
             self.send_tails(sink);
         }
         let (frames, size) = (self.set_frames(), self.set_samples());
@@ -299,7 +300,7 @@ impl Sender {
             self.next..self.next + frames,
             sink,
         );
-        self.riding = (schedule.delivery != Delivery::Sequential).then_some(schedule);
+        self.staggered = (schedule.delivery != Delivery::Sequential).then_some(schedule);
 
         let audible = self
             .outlet
@@ -351,7 +352,7 @@ impl Sender {
 
     /// Sends the descriptions that wait for frames that will not come.
     fn send_tails(&mut self, sink: Sink<'_>) {
-        let Some(schedule) = self.riding.take() else {
+        let Some(schedule) = self.staggered.take() else {
             return;
         };
         let end = self.outlet.end.replace(self.next);

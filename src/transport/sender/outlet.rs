@@ -1,6 +1,7 @@
 //! Stamps and counts what leaves the sender.
 
 use crate::scheme::format::Format;
+use crate::scheme::set::MAX_FACTOR;
 use crate::time::{FrameIndex, Nanos};
 use crate::transport::packet::Packet;
 use std::ops::Range;
@@ -13,6 +14,8 @@ pub struct Outgoing<'a> {
     /// Zero for a packet that is sent after the audio's end.
     pub duration: Nanos,
     pub packet: Option<&'a [u8]>,
+    /// Whether the sender has no audio for that time, or the packet is the path's first after that.
+    pub pause: bool,
 }
 
 pub type Sink<'a> = &'a mut dyn FnMut(Outgoing<'_>);
@@ -34,6 +37,8 @@ pub struct Outlet {
     pub end: Option<FrameIndex>,
     pub counts: Counts,
     bytes: Vec<u8>,
+    /// The paths that have had no packet since a pause.
+    paused: [bool; MAX_FACTOR],
 }
 
 impl Outlet {
@@ -44,6 +49,7 @@ impl Outlet {
             end: None,
             counts,
             bytes: Vec::new(),
+            paused: [false; _],
         }
     }
 
@@ -67,18 +73,30 @@ impl Outlet {
             time,
             duration,
             packet: Some(&self.bytes),
+            pause: std::mem::take(&mut self.paused[path]),
         });
     }
 
+    /// Tells these paths that the packets of those frames go by others, or are suppressed.
     pub fn idle(&self, paths: Range<usize>, frames: Range<FrameIndex>, sink: Sink<'_>) {
-        for path in paths {
-            let (time, duration) = self.stamp(frames.clone());
+        let (time, duration) = self.stamp(frames);
+        paths.for_each(|path| {
             sink(Outgoing {
                 path,
                 time,
                 duration,
                 packet: None,
-            });
-        }
+                pause: false,
+            })
+        });
+    }
+
+    /// Tells every path that there is no audio for those frames.
+    pub fn pause(&mut self, paths: usize, frames: Range<FrameIndex>, sink: Sink<'_>) {
+        log::debug!("No audio for frames {frames:?}");
+        self.paused = [true; _];
+        self.idle(0..paths, frames, &mut |gap| {
+            sink(Outgoing { pause: true, ..gap })
+        });
     }
 }

@@ -1,18 +1,18 @@
-//! Relates three counts of time: the packets' wrapping counter, each path's timestamps, and the
-//! frames of the output.
+//! Places packets that carry a frame counter and come by several paths.
 //!
 //! The counter says exactly which frame a packet belongs to, but wraps within seconds. Timestamps
 //! do not wrap, but each path has its own offset, jitter and drift. So the timestamp picks the
 //! wrap, and the counter the frame.
 
+use super::{FrameIndex, MAX_GAP, MILLISECOND, Nanos, SECOND};
 use crate::scheme::format::Format;
-use crate::time::{FrameIndex, MILLISECOND, Nanos, SECOND};
-use crate::transport::packet::COUNTER_RANGE;
 
-/// A change in a path's delay up to this is jitter. More is a jump, which later packets must confirm.
+/// A change in a path's delay up to this is jitter. More is a leap, which later packets must confirm.
 pub const JITTER: Nanos = 200 * MILLISECOND;
 /// Timestamps that agree with the counter to within this are exact.
 pub const EXACT: Nanos = 2 * MILLISECOND;
+/// A gap longer than this needs an exact timestamp, or confirmation too.
+pub const LEAP: Nanos = SECOND;
 /// A path is steady after this many exact timestamps.
 const STEADY: u8 = 8;
 /// The output's clock follows the packets' by at most one part in this many.
@@ -30,7 +30,7 @@ pub struct Track {
     base: Option<Nanos>,
     steadiness: u8,
     /// Whether its delay leapt while another path's stayed.
-    pub jumped: bool,
+    pub leapt: bool,
 }
 
 /// Where a packet belongs.
@@ -47,6 +47,9 @@ pub struct Place {
 #[derive(Debug)]
 pub struct Timeline {
     format: Format,
+    /// The counter wraps at this value.
+    range: FrameIndex,
+    started: bool,
     /// The output's timestamp for frame 0.
     origin: Nanos,
     /// Where drift is taking `origin`.
@@ -62,19 +65,31 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// Frame 0 is at `time`, unless its packet came so late that it could not be played then.
-    pub fn new(format: Format, time: Nanos, arrival: Option<Nanos>) -> Self {
-        let overdue = arrival.filter(|&arrival| arrival - time > JITTER / 2);
-        let origin = overdue.map_or(time, |arrival| arrival + MARGIN);
+    pub fn new(format: Format, range: FrameIndex) -> Self {
         Self {
             format,
-            origin,
-            target: origin,
-            reference: time,
+            range,
+            started: false,
+            origin: 0,
+            target: 0,
+            reference: 0,
             shift: None,
             window: None,
-            overdue: overdue.is_some(),
+            overdue: false,
         }
+    }
+
+    /// Puts frame 0 at the first `time`, unless its packet came so late that it could not be played then.
+    pub fn start(&mut self, time: Nanos, arrival: Option<Nanos>) {
+        if !std::mem::replace(&mut self.started, true) {
+            let overdue = arrival.filter(|&arrival| arrival - time > JITTER / 2);
+            self.origin = overdue.map_or(time, |arrival| arrival + MARGIN);
+            (self.target, self.reference, self.overdue) = (self.origin, time, overdue.is_some());
+        }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.started
     }
 
     pub fn origin(&self) -> Nanos {
@@ -98,7 +113,7 @@ impl Timeline {
     /// The frame with this counter that is nearest to `near`.
     pub fn unwrap(&mut self, counter: FrameIndex, near: FrameIndex) -> FrameIndex {
         let frame = counter + *self.shift.get_or_insert(near - counter);
-        near + (frame - near + COUNTER_RANGE / 2).rem_euclid(COUNTER_RANGE) - COUNTER_RANGE / 2
+        near + (frame - near + self.range / 2).rem_euclid(self.range) - self.range / 2
     }
 
     /// Places a packet that was sent while the counter stood at `counter`.
@@ -113,16 +128,23 @@ impl Timeline {
     }
 
     /// Whether the timestamp bears out the counter. On a steady path, no packet comes a frame early.
-    pub fn fits(&self, track: &Track, place: Place) -> bool {
+    /// `front` is where the known part of the stream ends.
+    pub fn fits(&self, track: &Track, place: Place, front: FrameIndex) -> bool {
+        let longest = if place.error.abs() < EXACT {
+            MAX_GAP
+        } else {
+            LEAP
+        };
         let early = if track.steadiness >= STEADY {
             self.format.span(1) / 2
         } else {
             JITTER
         };
         (-early..=JITTER).contains(&place.error)
+            && (-MAX_GAP..=longest).contains(&self.format.span(place.slot - front))
     }
 
-    /// Learns from a packet that was believed.
+    /// Learns from a packet that was taken.
     pub fn follow(&mut self, track: &mut Track, place: Place, arrival: Option<Nanos>) {
         let exact = place.error.abs() < EXACT;
         track.steadiness = if exact {
@@ -133,7 +155,7 @@ impl Timeline {
         if exact || track.steadiness < STEADY {
             track.base = Some(place.base);
         }
-        if !track.jumped {
+        if !track.leapt {
             self.reference = self.base(track);
         }
 
@@ -148,6 +170,7 @@ impl Timeline {
         self.window = Some((least, end)).filter(|_| place.slot < end);
         if self.window.is_none() && (LEAST_DRIFT..MOST_DRIFT).contains(&(least - self.target).abs())
         {
+            log::debug!("Following a drift of {} ns", least - self.target);
             self.target = least;
         }
     }
@@ -168,7 +191,7 @@ impl Timeline {
     pub fn renumber(&mut self, frames: FrameIndex) {
         self.shift = self
             .shift
-            .map(|shift| (shift + frames).rem_euclid(COUNTER_RANGE));
+            .map(|shift| (shift + frames).rem_euclid(self.range));
         self.window = None;
         self.target = self.origin;
     }
