@@ -4,6 +4,7 @@ pub mod adpcm;
 mod dtx;
 pub mod fs1016;
 pub mod g711;
+pub mod g722;
 pub mod g7231;
 pub mod g729;
 pub mod melp;

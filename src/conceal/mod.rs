@@ -3,6 +3,7 @@
 mod appendix_i;
 mod bands;
 mod burg;
+pub mod comfort_noise;
 mod mixer;
 mod network;
 mod side;

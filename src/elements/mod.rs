@@ -29,6 +29,7 @@ mod rtpmdcdepay;
 mod rtpmdcpay;
 mod rtpredmerge;
 mod rtpredsplit;
+mod rtpvoicedec;
 mod stats;
 mod timebase;
 mod vciitconceal;
@@ -74,6 +75,7 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     rtpmdcpay::register(plugin)?;
     rtpredmerge::register(plugin)?;
     rtpredsplit::register(plugin)?;
+    rtpvoicedec::register(plugin)?;
     vciitconceal::register(plugin)?;
     vocoderparse::register(plugin)?;
     Ok(())

@@ -6,11 +6,13 @@ pub(crate) mod network;
 mod playout;
 mod red;
 mod schemes;
+mod voice;
 
 pub use network::{capture, mahimahi, ping, table, trace};
 pub use playout::playout;
 pub use red::red;
 pub use schemes::{descriptions, receiver};
+pub use voice::voice;
 
 use crate::codec::{FrameDecoder, fs1016, g729, g7231, melp};
 use crate::conceal::vciit::Vciit;
@@ -159,6 +161,11 @@ mod tests {
     #[test]
     fn the_playout_survives_any_packets_at_any_times() {
         survives(super::playout, 600);
+    }
+
+    #[test]
+    fn the_voice_receiver_survives_any_datagrams_at_any_times() {
+        survives(super::voice, 150);
     }
 
     #[test]

@@ -38,7 +38,7 @@ pub enum Gap {
 }
 
 /// The least error in a timestamp that is more than jitter: half a packet, and at most 10 ms.
-fn jitter_limit(packet: Nanos) -> Nanos {
+pub fn jitter_limit(packet: Nanos) -> Nanos {
     (packet / 2).clamp(1, 10 * MILLISECOND)
 }
 

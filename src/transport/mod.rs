@@ -16,3 +16,4 @@ pub mod rtpmap;
 mod schemes;
 pub mod sender;
 mod store;
+pub mod voice;
