@@ -302,3 +302,35 @@ fn cutting_either_of_two_paths_loses_no_frame() {
     receiver.wait_for_more("frames-complete", 75);
     assert_eq!(receiver.stat("frames-concealed"), 0);
 }
+
+/// A laptop with two uplinks, whose default route prefers the first, calls one address of a server.
+#[test]
+fn each_path_leaves_by_its_interface_and_is_answered_from_the_address_that_it_called() {
+    let network = Network::new();
+    let Network::Namespaces { sender, receiver } = &network else {
+        return say("skipped: two uplinks need network namespaces");
+    };
+    let unfiltered =
+        "for all in /proc/sys/net/ipv4/conf/*/rp_filter; do echo 2 > $all || true; done";
+    receiver
+        .run("ip link set lo up; ip address add 10.9.0.1/32 dev lo")
+        .unwrap();
+    // The sender's firewall lets in only what comes from the address that it called, as a NAT does.
+    let laptop = format!(
+        "{unfiltered}; ip route add default via 10.0.0.2 metric 1; ip route add default via 10.0.1.2 metric 2; \
+         nft 'add table inet nat; add chain inet nat in {{ type filter hook input priority 0; }}; \
+         add rule inet nat in meta l4proto udp ip saddr != 10.9.0.1 drop'"
+    );
+    sender.run(&laptop).unwrap();
+    // The preferred uplink is dead.
+    network.set_loss(0, 100);
+    let listening = "mdcrtpsrc paths=0.0.0.0:5004,0.0.0.0:5005 stats-interval=100 ! fakesink";
+    let receiver = Launch::new(receiver.command("timeout"), listening);
+    let sender = Launch::new(
+        sender.command("timeout"),
+        "audiotestsrc is-live=true samplesperbuffer=160 ! mdcrtpsink paths=10.9.0.1:5004,10.9.0.1:5005 \
+         interfaces=path0,path1 stats-interval=100",
+    );
+    receiver.wait_for_more("packets-received", 20);
+    sender.wait_for_more("reports-received", 1);
+}

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::net::{AMPLE, Live, Relay, Switch, free_address, is_rtcp, mulaw, unharmed};
+use common::net::{AMPLE, Live, Relay, free_address, is_rtcp, mulaw, unharmed};
 use gst::prelude::*;
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
@@ -145,35 +145,23 @@ fn a_restart_takes_new_ssrcs_even_in_a_program_that_seeds_glib() {
 
 #[test]
 fn a_receiver_joins_after_the_sequence_number_has_wrapped() {
-    let (address, has_wrapped) = (free_address(), Switch::default());
-    let wrapped = has_wrapped.clone();
-    let forward = move |packet: Vec<u8>| {
-        wrapped.set(wrapped.is_on() || (!is_rtcp(&packet) && packet[2] == 0));
-        if wrapped.is_on() {
-            unharmed(packet)
-        } else {
-            vec![]
-        }
-    };
-    let relay = Relay::new(address, forward, unharmed);
-    let sender = Live::prepared(
-        &format!(
-            "audiotestsrc is-live=true ! mdcrtpsink name=it paths={} srtp-key={KEY}",
-            relay.address
-        ),
-        |pipeline| {
-            pipeline.connect_deep_element_added(|_, _, element| {
-                if element.has_property("seqnum-offset") {
-                    element.set_property("seqnum-offset", 65_530);
-                }
-            });
-        },
-    );
-    sender.wait(|| has_wrapped.is_on());
+    let (address, caps) = (free_address(), common::MULAW);
+    let sender = Live::new(&format!(
+        "appsrc name=in format=time max-bytes=0 caps={caps} ! mdcrtpsink name=it scheme=interleave sync=false \
+         paths={address} srtp-key={KEY}"
+    ));
+    let source: gst_app::AppSrc = sender.element("in").downcast().unwrap();
+    let send =
+        |frames: usize| _ = source.push_buffer(gst::Buffer::from_slice(vec![0; 160 * frames]));
+    send(1 << 16);
+    sender.wait(|| sender.of_paths::<u64>("packets-sent") == [1 << 16]);
     let receiver = Live::new(&format!(
         "mdcrtpsrc name=it paths={address} srtp-key={KEY} ! fakesink"
     ));
-    receiver.wait_for_more("frames-complete", 10);
+    receiver.wait(|| {
+        send(1);
+        receiver.stat("frames-complete") >= 10
+    });
 }
 
 #[test]

@@ -48,6 +48,14 @@ fn wrong_settings_are_errors_that_say_what_is_wrong() {
     let sink = [
         ("paths=localhost:0".into(), "has port 0"),
         (
+            format!("paths={taken} interfaces=missing0"),
+            "interface missing0",
+        ),
+        (
+            format!("paths={taken} interfaces=lo,lo"),
+            "interfaces needs one entry",
+        ),
+        (
             format!("paths={taken} bind-addresses={taken}"),
             "Cannot bind",
         ),

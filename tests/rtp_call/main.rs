@@ -7,6 +7,7 @@ mod faults;
 mod feedback;
 mod lifecycle;
 mod playout;
+mod sending;
 
 use common::net::{
     AMPLE, Fate, Live, Relay, Switch, free_address, is_rtcp, mulaw, paths, socket, unharmed,

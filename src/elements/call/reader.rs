@@ -1,12 +1,14 @@
 //! The one thread of a bin that reads all its sockets and keeps its timers.
 
+pub use mio::Waker;
+
 use super::Fault;
 use super::channel::{Channel, Peer};
 use super::socket;
 use super::srtp::{Cipher, Key};
 use gst::glib;
 use mio::net::UdpSocket;
-use mio::{Events, Interest, Poll, Token, Waker};
+use mio::{Events, Interest, Poll, Token};
 use std::io;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -90,6 +92,11 @@ impl Reader {
         let channel = Arc::new(Channel { socket, cipher });
         self.channels.push(channel.clone());
         Ok(channel)
+    }
+
+    /// Waking it brings the next tick forward to now.
+    pub fn waker(&self) -> Arc<Waker> {
+        self.waker.clone()
     }
 
     pub fn start(&mut self, handler: Arc<impl Handler>) -> Result<(), Fault> {

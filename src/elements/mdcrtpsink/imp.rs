@@ -1,126 +1,109 @@
-use super::path::Path;
-use super::session::{Pacing, Session};
-use super::{CAT, TITLE, front};
-use crate::elements::call::address::{self, Address};
-use crate::elements::call::converter::{self, Converter};
+use super::converter::{self, Converter};
+use super::front::Front;
+use super::preroll::Preroll;
+use super::session::{Route, Session};
+use super::settings::{Ends, Settings};
+use super::taps::{self, Tap};
+use super::{CAT, TITLE};
 use crate::elements::call::reader::Reader;
-use crate::elements::call::srtp::{self, Key};
+use crate::elements::call::srtp::Key;
 use crate::elements::call::{self, Fault};
-use crate::elements::{AUTHOR, TYPE_CHECKED, caps, mdcsplit};
+use crate::elements::timebase::nanos;
+use crate::elements::{AUTHOR, caps, mdcsplit};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
-#[derive(Clone)]
-struct Settings {
-    paths: Option<String>,
-    bind_addresses: Option<String>,
-    srtp: srtp::Settings,
-    pacing: Pacing,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            paths: None,
-            bind_addresses: None,
-            srtp: srtp::Settings::default(),
-            pacing: Pacing {
-                sync: true,
-                latency: 0,
-            },
-        }
-    }
-}
-
-impl Settings {
-    /// Each path's destination, with its local address if one was given.
-    fn routes(&self) -> Result<Vec<(Address, Option<Address>)>, Fault> {
-        let destinations = address::parse_list("paths", self.paths.as_deref())?;
-        if let Some(address) = destinations.iter().find(|address| address.port == 0) {
-            return Err(glib::bool_error!("\"{address}\" in paths has port 0"));
-        }
-        let locals = match self.bind_addresses.as_deref() {
-            None | Some("") => Vec::new(),
-            list => address::parse_list("bind-addresses", list)?,
-        };
-        if !locals.is_empty() && locals.len() != destinations.len() {
-            return Err(glib::bool_error!(
-                "bind-addresses needs one entry for each of the paths"
-            ));
-        }
-        let mut locals = locals.into_iter();
-        Ok(destinations
-            .into_iter()
-            .map(|to| (to, locals.next()))
-            .collect())
-    }
+/// What is made with the bin.
+struct Parts {
+    sinkpad: gst::Pad,
+    session: Arc<Session>,
+    /// A missing element is reported when the bin starts.
+    converter: Result<Converter, Fault>,
 }
 
 pub struct MdcRtpSink {
     split: gst::Element,
-    converter: OnceLock<Result<Converter, Fault>>,
+    parts: OnceLock<Parts>,
+    preroll: Arc<Preroll>,
     settings: Mutex<Settings>,
     reader: Mutex<Option<Reader>>,
-    session: Mutex<Option<Arc<Session>>>,
+    taps: Mutex<Vec<Tap>>,
 }
 
 impl MdcRtpSink {
+    fn parts(&self) -> &Parts {
+        self.parts.wait()
+    }
+
+    fn session(&self) -> &Arc<Session> {
+        &self.parts().session
+    }
+
     /// A path that cannot be opened is left out with a warning, as long as another can.
     fn open(&self) -> Result<(), Fault> {
-        self.converter.wait().as_ref().map_err(Fault::clone)?;
+        self.parts().converter.as_ref().map_err(Fault::clone)?;
         let settings = self.settings.lock().unwrap().clone();
         let key = Key::load(&settings.srtp)?;
-        let (mut reader, cname) = (Reader::new()?, call::random_cname());
-        let mut open = |destination: Address, local: Option<Address>| -> Result<Path, Fault> {
-            let to = destination.resolve()?;
-            let local = match (local, to) {
+        let (mut reader, mut taps) = (Reader::new()?, Vec::new());
+        let mut open = |ends: Ends<'_>| -> Result<Route, Fault> {
+            let to = ends.destination.resolve()?;
+            let local = match (ends.local, to) {
                 (Some(local), _) => local.resolve()?,
                 (None, SocketAddr::V4(_)) => (Ipv4Addr::UNSPECIFIED, 0).into(),
                 (None, SocketAddr::V6(_)) => (Ipv6Addr::UNSPECIFIED, 0).into(),
             };
             gst::info!(CAT, imp = self, "Sending to {to} from {local}");
-            Ok(Path::new(reader.open(local, key.as_ref())?, to, &cname))
+            let tap = Tap::new(&self.split, self.session(), taps.len())?;
+            let route = Route {
+                channel: reader.open_on(ends.interface, local, key.as_ref())?,
+                destination: to.into(),
+                split_pad: tap.split_pad.clone(),
+            };
+            taps.push(tap);
+            Ok(route)
         };
-        let (mut paths, mut faults) = (Vec::new(), Vec::new());
-        for (destination, local) in settings.routes()? {
-            match open(destination, local) {
-                Ok(path) => paths.push(path),
+        let (mut routes, mut faults) = (Vec::new(), Vec::new());
+        for ends in settings.ends()? {
+            match open(ends) {
+                Ok(route) => routes.push(route),
                 Err(fault) => faults.push(fault),
             }
         }
-        if paths.is_empty() {
+        if routes.is_empty() {
             return Err(faults.remove(0));
         }
         for fault in faults {
             gst::element_imp_warning!(self, gst::ResourceError::OpenWrite, ("{fault}"));
         }
-        let session = Session::new(
-            self.obj().upcast_ref(),
-            &self.split,
-            paths,
-            &cname,
-            settings.pacing,
-        )?;
-        let session = Arc::new(session);
-        *self.session.lock().unwrap() = Some(session.clone());
-        self.reader.lock().unwrap().insert(reader).start(session)
+        *self.taps.lock().unwrap() = taps;
+        self.session()
+            .open(routes, settings.pacing(), reader.waker());
+        self.preroll.begin(&self.parts().sinkpad);
+        self.reader
+            .lock()
+            .unwrap()
+            .insert(reader)
+            .start(self.session().clone())
     }
 
     fn close(&self) {
         self.reader.lock().unwrap().take();
-        let session = self.session.lock().unwrap().take();
-        if let Some(session) = session {
-            session.remove(self.obj().upcast_ref(), &self.split);
-        }
+        self.session().close();
+        let taps = std::mem::take(&mut *self.taps.lock().unwrap());
+        drop(taps);
     }
 
     fn stats(&self) -> gst::Structure {
         let mut stats = self.split.property("stats");
-        Session::add_stats(self.session.lock().unwrap().as_deref(), &mut stats);
+        self.session().add_stats(&mut stats);
         stats
+    }
+
+    fn live_latency(&self) -> Option<gst::ClockTime> {
+        taps::live_latency(self.split.src_pads().first()?)
     }
 }
 
@@ -133,83 +116,68 @@ impl ObjectSubclass for MdcRtpSink {
     fn new() -> Self {
         Self {
             split: mdcsplit::new(),
-            converter: OnceLock::new(),
+            parts: OnceLock::new(),
+            preroll: Arc::default(),
             settings: Mutex::default(),
             reader: Mutex::default(),
-            session: Mutex::default(),
+            taps: Mutex::default(),
         }
     }
 }
 
 impl ObjectImpl for MdcRtpSink {
     fn properties() -> &'static [glib::ParamSpec] {
-        static SPECS: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
-            let mut specs = vec![
-                call::text_spec("paths", "Paths", "Where to send: host:port or [IPv6]:port for each path, with commas between"),
-                call::text_spec("bind-addresses", "Bind addresses", "Where to send from, in the form of paths, with port 0 for any (unset = as the routing table says)"),
-                glib::ParamSpecUInt::builder("latency")
-                    .nick("Latency")
-                    .blurb("Milliseconds to hold packets beyond the latency that is reported upstream, to pace a source that comes in bursts")
-                    .maximum(1000)
-                    .mutable_ready()
-                    .build(),
-                glib::ParamSpecBoolean::builder("sync")
-                    .nick("Sync")
-                    .blurb("Send each packet at its time, and not as soon as it is made")
-                    .default_value(true)
-                    .mutable_ready()
-                    .build(),
-            ];
-            specs.extend(srtp::Settings::specs());
-            specs.extend(mdcsplit::specs());
-            specs
-        });
+        static SPECS: LazyLock<Vec<glib::ParamSpec>> =
+            LazyLock::new(|| [Settings::specs(), mdcsplit::specs()].concat());
         &SPECS
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        let settings = || self.settings.lock().unwrap();
-        match spec.name() {
-            "paths" => settings().paths = value.get().expect(TYPE_CHECKED),
-            "bind-addresses" => settings().bind_addresses = value.get().expect(TYPE_CHECKED),
-            "latency" => settings().pacing.latency = value.get().expect(TYPE_CHECKED),
-            "sync" => settings().pacing.sync = value.get().expect(TYPE_CHECKED),
-            name @ ("srtp-key" | "srtp-key-file") => settings().srtp.set(name, value),
-            name => {
-                self.split.set_property_from_value(name, value);
-                if let ("scheme" | "codec", Some(Ok(converter))) = (name, self.converter.get()) {
-                    converter.reconfigure();
-                }
-            }
+        if self.settings.lock().unwrap().set(spec.name(), value) {
+            return;
+        }
+        self.split.set_property_from_value(spec.name(), value);
+        if let ("scheme" | "codec", Ok(converter)) = (spec.name(), &self.parts().converter) {
+            converter.reconfigure();
         }
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let settings = || self.settings.lock().unwrap();
-        match spec.name() {
-            "paths" => settings().paths.to_value(),
-            "bind-addresses" => settings().bind_addresses.to_value(),
-            "latency" => settings().pacing.latency.to_value(),
-            "sync" => settings().pacing.sync.to_value(),
-            "srtp-key-file" => settings().srtp.file(),
+        let own = self.settings.lock().unwrap().get(spec.name());
+        own.unwrap_or_else(|| match spec.name() {
             "stats" => self.stats().to_value(),
             name => self.split.property_value(name),
-        }
+        })
     }
 
     fn constructed(&self) {
         self.parent_constructed();
         let bin = self.obj();
         bin.set_suppressed_flags(gst::ElementFlags::SOURCE | gst::ElementFlags::SINK);
-        bin.set_element_flags(gst::ElementFlags::SINK);
-        let ghost = gst::GhostPad::from_template(&Self::pad_templates()[0]);
-        // A missing element is reported when the bin starts.
-        self.converter.get_or_init(|| {
-            bin.add_pad(&ghost)?;
-            bin.add(&self.split)?;
-            let (target, converter) = front::build(bin.upcast_ref(), &self.split)?;
-            ghost.set_target(Some(&target))?;
+        bin.set_element_flags(gst::ElementFlags::SINK | gst::ElementFlags::REQUIRE_CLOCK);
+        let session = Arc::new(Session::new(bin.upcast_ref()));
+        let converter = bin
+            .add(&self.split)
+            .and_then(|()| Converter::new(bin.upcast_ref(), call::pad(&self.split, "sink")?));
+        let template = &Self::pad_templates()[0];
+        let sinkpad = match converter.clone() {
+            Ok(converter) => Front {
+                converter,
+                session: session.clone(),
+                preroll: self.preroll.clone(),
+            }
+            .into_pad(template),
+            Err(_) => gst::GhostPad::from_template(template),
+        };
+        let converter = converter.and_then(|converter| {
+            converter.route(&sinkpad, &caps::narrowband())?;
             Ok(converter)
+        });
+        bin.add_pad(&sinkpad).expect("the name is free");
+        self.parts.get_or_init(|| Parts {
+            sinkpad: sinkpad.upcast(),
+            session,
+            converter,
         });
     }
 }
@@ -230,45 +198,95 @@ impl ElementImpl for MdcRtpSink {
             [caps::template(
                 "sink",
                 gst::PadDirection::Sink,
-                &converter::caps(),
+                &converter::input_caps(),
             )]
         });
         &*TEMPLATES
     }
 
-    fn post_message(&self, message: gst::Message) -> bool {
-        if message.type_() == gst::MessageType::Eos {
-            call::confirm_playing(self.obj().upcast_ref());
+    /// The bin waits for its own upstream only. The pipeline's latency may be that of the call's other
+    /// direction, which would then be paid twice.
+    fn send_event(&self, event: gst::Event) -> bool {
+        if event.type_() == gst::EventType::Latency {
+            self.session()
+                .set_upstream_latency(self.live_latency().and_then(nanos));
         }
-        self.parent_post_message(message)
+        match event.is_upstream() {
+            true => self.parts().sinkpad.push_event(event),
+            false => self.parent_send_event(event),
+        }
+    }
+
+    fn query(&self, query: &mut gst::QueryRef) -> bool {
+        match query.view_mut() {
+            gst::QueryViewMut::Latency(query) => {
+                let latency = self
+                    .live_latency()
+                    .filter(|_| self.session().is_synchronised());
+                query.set(
+                    latency.is_some(),
+                    latency.unwrap_or_default(),
+                    gst::ClockTime::NONE,
+                );
+                true
+            }
+            gst::QueryViewMut::Position(query) if query.format() == gst::Format::Time => {
+                let position = self.session().position();
+                query.set(position);
+                position.is_some()
+            }
+            _ => self.parts().sinkpad.peer_query(query),
+        }
     }
 
     fn change_state(
         &self,
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        if transition == gst::StateChange::ReadyToPaused
-            && let Err(fault) = self.open()
-        {
-            self.close();
-            gst::element_imp_error!(self, gst::ResourceError::OpenWrite, ("{fault}"));
-            return Err(gst::StateChangeError);
+        use gst::StateChange::{PausedToPlaying, PausedToReady, PlayingToPaused, ReadyToPaused};
+        let bin = self.obj();
+        match transition {
+            ReadyToPaused => self.open().map_err(|fault| {
+                self.close();
+                gst::element_imp_error!(self, gst::ResourceError::OpenWrite, ("{fault}"));
+                gst::StateChangeError
+            })?,
+            PlayingToPaused => self.session().set_playing(false),
+            PausedToReady => self.session().set_flushing(true),
+            _ => {}
         }
         let result = self.parent_change_state(transition);
-        let failed_to_start = transition == gst::StateChange::ReadyToPaused && result.is_err();
-        if failed_to_start || transition.next() <= gst::State::Ready {
+        if transition.next() < transition.current() {
+            self.preroll.cancel(bin.upcast_ref());
+        }
+        if transition.next() <= gst::State::Ready
+            || (transition == ReadyToPaused && result.is_err())
+        {
             self.close();
+        }
+        if transition == PausedToPlaying && result.is_ok() {
+            self.session().set_playing(true);
+            if self
+                .preroll
+                .delays_playing(bin.upcast_ref(), &self.parts().sinkpad)
+            {
+                return Ok(gst::StateChangeSuccess::Async);
+            }
         }
         result
     }
 }
 
 impl BinImpl for MdcRtpSink {
-    fn handle_message(&self, message: gst::Message) {
-        self.parent_handle_message(call::replace_stats(
-            self.obj().upcast_ref(),
-            &self.split,
-            message,
-        ));
+    /// Posts the bin's statistics in place of those of `mdcsplit`.
+    fn handle_message(&self, mut message: gst::Message) {
+        if message.type_() == gst::MessageType::Element
+            && message.src() == Some(self.split.upcast_ref())
+        {
+            message = gst::message::Element::builder(self.stats())
+                .src(&*self.obj())
+                .build();
+        }
+        self.parent_handle_message(message);
     }
 }

@@ -1,16 +1,30 @@
-//! `mdcrtpsink`: the sending end of a call.
-//!
-//! `queue ! converter ! mdcsplit`, then for each path `rtpmdcpay ! rtpbin ! pacer`.
+/**
+ * SECTION:element-mdcrtpsink
+ *
+ * The sending end of a call to `mdcrtpsrc`, on one UDP path or several. It takes any audio, has
+ * `mdcsplit` make descriptions of it, and follows the receiver's reports. Live audio leaves as soon as
+ * it is coded, and a file leaves in real time.
+ *
+ * ## Example pipeline
+ *
+ * ```text
+ * gst-launch-1.0 autoaudiosrc ! mdcrtpsink paths=127.0.0.1:5004 adaptive=true
+ * ```
+ */
+use gst::glib;
+use gst::prelude::*;
+use std::sync::LazyLock;
 
+mod answers;
+mod converter;
 mod front;
 mod imp;
 mod pacer;
 mod path;
+mod preroll;
 mod session;
-
-use gst::glib;
-use gst::prelude::*;
-use std::sync::LazyLock;
+mod settings;
+mod taps;
 
 const TITLE: &str = "Multiple-description RTP call sender";
 

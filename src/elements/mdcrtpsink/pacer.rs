@@ -1,140 +1,180 @@
-//! The sink that ends a path: it sends each packet at its time.
+//! When each packet leaves. All times are running times.
 //!
-//! It does not preroll. A bin that did would be kept from playing until every other sink of a live
-//! pipeline had too, and in a conversation each end would wait for the other to speak first.
+//! The first packet that an input buffer completes leaves at once, unless its timestamp lies ahead, as
+//! with a file. The others keep their distance from it, because descriptions that leave together are
+//! lost together. Whatever is older leaves with the next buffer's first packet at the latest.
 
-use super::path::Path;
-use crate::elements::caps::{self, StreamInfo};
-use gst::glib;
-use gst::subclass::prelude::*;
-use gst_base::prelude::*;
-use gst_base::subclass::prelude::*;
-use std::sync::{Arc, LazyLock, OnceLock};
+use crate::time::{MILLISECOND, Nanos};
+use std::collections::VecDeque;
 
-glib::wrapper! {
-    pub struct Pacer(ObjectSubclass<Imp>) @extends gst_base::BaseSink, gst::Element, gst::Object;
+/// Bounds the memory where timestamps do not advance.
+const MAX_ITEMS: usize = 4096;
+/// Timestamps that are rounded to nanoseconds differ by less than this.
+const ROUNDING: Nanos = MILLISECOND;
+/// What is this much older than the latency explains was left over from before a pause.
+const LEFTOVER_AGE: Nanos = 40 * MILLISECOND;
+
+/// The least and the most time by which a packet is held beyond its timestamp.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Bounds {
+    least: Nanos,
+    most: Nanos,
+    is_live: bool,
 }
 
-impl Pacer {
-    pub fn new(path: Arc<Path>, slack: gst::ClockTime, is_first: bool) -> Self {
-        let pacer: Self = glib::Object::builder()
-            .property("async", false)
-            .property("enable-last-sample", false)
-            .property("processing-deadline", 0u64)
-            .build();
-        pacer.imp().setup.get_or_init(|| Setup {
-            path,
-            slack,
-            is_first,
-        });
-        pacer
+impl Bounds {
+    /// `upstream` is the latency of a live source and the encoder, and `extra` the property `latency`.
+    pub fn new(upstream: Option<Nanos>, extra: Nanos) -> Self {
+        let most = upstream.unwrap_or(0) + extra;
+        Self {
+            least: if extra > 0 { most } else { 0 },
+            most,
+            is_live: upstream.is_some(),
+        }
     }
 }
 
-struct Setup {
-    path: Arc<Path>,
-    /// How much later it sends than upstream's latency demands.
-    slack: gst::ClockTime,
-    /// Whether its path gets the first packet of a stream.
+#[derive(Debug)]
+pub struct Pacer<T> {
+    pub bounds: Bounds,
+    queue: VecDeque<(Nanos, T)>,
+    /// How long after its timestamp an item is due.
+    hold: Nanos,
+    /// Whether the next item sets `hold`.
     is_first: bool,
+    /// Where the present input buffer starts.
+    input: Option<Nanos>,
+    /// Where the audio of the packets so far ends.
+    audio_end: Option<Nanos>,
 }
 
-#[derive(Default)]
-pub struct Imp {
-    setup: OnceLock<Setup>,
-}
-
-impl Imp {
-    fn setup(&self) -> &Setup {
-        self.setup.get().expect("Pacer::new sets it")
-    }
-
-    fn path(&self) -> &Path {
-        &self.setup().path
-    }
-}
-
-#[glib::object_subclass]
-impl ObjectSubclass for Imp {
-    const NAME: &str = "GstMdcPacer";
-    type Type = Pacer;
-    type ParentType = gst_base::BaseSink;
-}
-
-impl ObjectImpl for Imp {}
-
-impl GstObjectImpl for Imp {}
-
-impl ElementImpl for Imp {
-    fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<[gst::PadTemplate; 1]> = LazyLock::new(|| {
-            [caps::template(
-                "sink",
-                gst::PadDirection::Sink,
-                &caps::rtp(),
-            )]
-        });
-        &*TEMPLATES
-    }
-
-    fn change_state(
-        &self,
-        transition: gst::StateChange,
-    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        self.obj().set_async(false);
-        self.parent_change_state(transition)
-    }
-
-    /// Waits for its own upstream only. The pipeline's latency may be that of the call's other
-    /// direction, which would then be paid twice.
-    fn send_event(&self, event: gst::Event) -> bool {
-        if event.type_() != gst::EventType::Latency {
-            return self.parent_send_event(event);
+impl<T> Default for Pacer<T> {
+    fn default() -> Self {
+        Self {
+            bounds: Bounds::default(),
+            queue: VecDeque::new(),
+            hold: 0,
+            is_first: true,
+            input: None,
+            audio_end: None,
         }
-        let mut query = gst::query::Latency::new();
-        let answered = self.obj().sink_pad().peer_query(&mut query);
-        let latency = match query.result() {
-            (true, least, _) if answered => least,
-            _ => gst::ClockTime::ZERO,
+    }
+}
+
+impl<T> Pacer<T> {
+    pub fn flush(&mut self) {
+        *self = Self {
+            bounds: self.bounds,
+            ..Self::default()
         };
-        self.parent_send_event(gst::event::Latency::new(latency + self.setup().slack))
+    }
+
+    pub fn begin_input(&mut self, time: Option<Nanos>) {
+        (self.is_first, self.input) = (true, time);
+    }
+
+    /// Whether a packet has waited in the encoder all through a pause of live input. The receiver has
+    /// played past it, and would take its lateness for that of the network.
+    pub fn is_leftover(&self, time: Nanos, now: Option<Nanos>) -> bool {
+        let limit = time + self.bounds.most + LEFTOVER_AGE;
+        self.bounds.is_live && self.input.min(now) > Some(limit)
+    }
+
+    /// Notes the audio of a packet. Returns how much of it is new, and whether it begins a talkspurt.
+    pub fn note_audio(&mut self, time: Nanos, duration: Nanos) -> (Nanos, bool) {
+        let before = self.audio_end.filter(|end| time <= end + ROUNDING);
+        let end = before.unwrap_or(time).max(time + duration);
+        self.audio_end = Some(end);
+        self.is_first |= before.is_none();
+        (end - before.unwrap_or(time), before.is_none())
+    }
+
+    /// `now` is unknown while the pipeline is not playing.
+    pub fn push(&mut self, time: Nanos, item: T, now: Option<Nanos>) {
+        if std::mem::take(&mut self.is_first) {
+            self.hold = now.map_or(0, |now| now - time);
+        }
+        self.queue.push_back((time, item));
+    }
+
+    pub fn next_due(&self) -> Option<Nanos> {
+        let hold = self.hold.clamp(self.bounds.least, self.bounds.most);
+        self.queue.front().map(|(time, _)| time + hold)
+    }
+
+    /// The next item with its timestamp, if it is due.
+    pub fn pop(&mut self, now: Nanos) -> Option<(Nanos, T)> {
+        self.next_due().filter(|&due| due <= now)?;
+        self.queue.pop_front()
+    }
+
+    /// Whether more waits than the latency needs and `ahead` allows.
+    pub fn is_full(&self, ahead: Nanos) -> bool {
+        let ends = self.queue.front().zip(self.queue.back());
+        let span = ends.map_or(0, |(first, last)| last.0 - first.0);
+        span > self.bounds.most + ahead || self.queue.len() >= MAX_ITEMS
     }
 }
 
-impl BaseSinkImpl for Imp {
-    fn set_caps(&self, caps: &gst::Caps) -> Result<(), gst::LoggableError> {
-        let info = StreamInfo::from_caps(caps)
-            .map_err(|problem| gst::loggable_error!(super::CAT, "{problem}"))?;
-        self.path().describe(info);
-        Ok(())
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    fn render(&self, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let packet = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-        if let Some(error) = self.path().send_rtp(&packet) {
-            let to = self.path().destination;
-            gst::element_imp_warning!(
-                self,
-                gst::ResourceError::Write,
-                ("Cannot send to {to}: {error}")
-            );
+    const MS: Nanos = MILLISECOND;
+
+    /// Each input is its arrival and the timestamps of the 20 ms packets that it completes, which end
+    /// with it. Returns when the packets leave. All are in milliseconds.
+    fn departures(
+        upstream: Option<Nanos>,
+        extra: Nanos,
+        inputs: &[(Nanos, &[Nanos])],
+    ) -> Vec<Nanos> {
+        let (mut pacer, mut left) = (Pacer::default(), Vec::new());
+        pacer.bounds = Bounds::new(upstream.map(|latency| latency * MS), extra * MS);
+        for now in (0..2000).map(|now| now * MS) {
+            for (_, packets) in inputs.iter().filter(|input| input.0 * MS == now) {
+                pacer.begin_input(packets.last().map(|time| time * MS));
+                for time in packets.iter().map(|time| time * MS) {
+                    if !pacer.is_leftover(time, Some(now)) {
+                        pacer.note_audio(time, 20 * MS);
+                        pacer.push(time, (), Some(now));
+                    }
+                }
+            }
+            left.extend(std::iter::from_fn(|| pacer.pop(now)).map(|_| now / MS));
         }
-        Ok(gst::FlowSuccess::Ok)
+        left
     }
 
-    fn event(&self, event: gst::Event) -> bool {
-        match event.type_() {
-            gst::EventType::Eos => self.path().say_bye(),
-            // Only a preroll has the pipeline restart its clock after a seek. The paths share a
-            // thread, so only one can.
-            gst::EventType::FlushStart => self.obj().set_async(self.setup().is_first),
-            _ => {}
+    #[test]
+    fn a_live_packet_leaves_when_its_audio_is_in_whatever_the_latency() {
+        let inputs: [(_, &[_]); _] = [(20, &[0]), (47, &[20]), (60, &[40]), (500, &[60])];
+        assert_eq!(departures(Some(100), 0, &inputs), [20, 47, 60, 500]);
+    }
+
+    #[test]
+    fn the_packets_of_one_buffer_keep_their_distance() {
+        let inputs: [(_, &[_]); _] = [(41, &[0, 20]), (80, &[40, 60])];
+        assert_eq!(departures(Some(100), 0, &inputs), [41, 61, 80, 100]);
+    }
+
+    #[test]
+    fn audio_that_comes_early_leaves_at_its_timestamps() {
+        let inputs: [(_, &[_]); _] = [(0, &[0, 20]), (1, &[40, 60])];
+        for upstream in [None, Some(40)] {
+            assert_eq!(departures(upstream, 0, &inputs), [0, 20, 40, 60]);
         }
-        self.parent_event(event)
     }
 
-    fn stop(&self) -> Result<(), gst::ErrorMessage> {
-        self.path().say_bye();
-        Ok(())
+    #[test]
+    fn the_latency_property_evens_out_a_source_that_comes_in_bursts() {
+        let inputs: [(_, &[_]); _] = [(60, &[0]), (61, &[20]), (62, &[40])];
+        assert_eq!(departures(Some(40), 30, &inputs), [70, 90, 110]);
+    }
+
+    #[test]
+    fn a_pause_adds_no_delay_and_what_waited_through_it_is_dropped() {
+        let inputs: [(_, &[_]); _] = [(20, &[0]), (1020, &[20, 1000]), (1040, &[1020])];
+        assert_eq!(departures(Some(40), 0, &inputs), [20, 1020, 1040]);
     }
 }

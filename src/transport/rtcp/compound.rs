@@ -1,5 +1,4 @@
 //! Compound packets (RFC 3550, 6.1): a report, the CNAME, and at most one message.
-#![allow(dead_code)]
 
 use super::message::{Announcement, Feedback, Message, TRUNCATED};
 use super::reports::{ReportBlock, SenderInfo};

@@ -12,8 +12,7 @@ mod tests;
 pub use compound::Compound;
 pub use message::{Announcement, Feedback, Message};
 pub use reception::Reception;
-#[allow(unused_imports)]
-pub use reports::{ReportBlock, ReportTimer, SenderInfo};
+pub use reports::{ReportTimer, SenderInfo};
 
 /// Tells RTCP from RTP on one port (RFC 5761, 4).
 pub fn is_rtcp(datagram: &[u8]) -> bool {

@@ -1,3 +1,4 @@
+use super::reports::ReportBlock;
 use super::*;
 use crate::scheme::adapt::Report;
 use crate::seeded::seeded;

@@ -5,6 +5,7 @@
 //! So all paths of a bin share one encoder, and each start of a bin takes its SSRCs from `new_ssrc`.
 
 mod key;
+mod pads;
 mod source;
 mod stock;
 #[cfg(test)]

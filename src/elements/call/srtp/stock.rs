@@ -1,7 +1,8 @@
 //! The stock `srtpenc` and `srtpdec`, used as functions from one packet to another.
 
 use super::key::{AUTHENTICATION, MasterKey};
-use crate::elements::call::{Fault, Inlet, make, outlet, pad};
+use super::pads::{Inlet, outlet};
+use crate::elements::call::{Fault, make, pad};
 use crate::transport::rtcp::is_rtcp;
 use gst::glib;
 use gst::prelude::*;
@@ -20,9 +21,8 @@ impl Filter {
     /// `suffix` ends the names of its pads, and `protocol` is what they take.
     fn new(element: gst::Element, suffix: &str, protocol: [&str; 2]) -> Result<Self, Fault> {
         let output = Arc::new(Mutex::new(None));
-        let connect = |kind: &str, protocol: &str| -> Result<_, Fault> {
-            let caps = gst::Caps::new_empty_simple(format!("application/x-{protocol}"));
-            let inlet = Inlet::new(&pad(&element, &format!("{kind}_sink{suffix}"))?, caps)?;
+        let connect = |kind: &str| -> Result<_, Fault> {
+            let inlet = Inlet::new(&pad(&element, &format!("{kind}_sink{suffix}"))?)?;
             let output = output.clone();
             let keep = move |packet: &[u8]| *output.lock().unwrap() = Some(packet.to_vec());
             Ok((
@@ -30,7 +30,7 @@ impl Filter {
                 outlet(&pad(&element, &format!("{kind}_src{suffix}"))?, keep)?,
             ))
         };
-        let (rtp, rtcp) = (connect("rtp", protocol[0])?, connect("rtcp", protocol[1])?);
+        let (rtp, rtcp) = (connect("rtp")?, connect("rtcp")?);
         let filter = Self {
             element,
             rtp: rtp.0,
@@ -38,10 +38,13 @@ impl Filter {
             _outlets: [rtp.1, rtcp.1],
             output,
         };
-        match filter.element.set_state(gst::State::Playing) {
-            Ok(_) => Ok(filter),
-            Err(_) => Err(glib::bool_error!("Cannot start {}", filter.element.name())),
+        if filter.element.set_state(gst::State::Playing).is_err() {
+            return Err(glib::bool_error!("Cannot start {}", filter.element.name()));
         }
+        for (inlet, protocol) in [&filter.rtp, &filter.rtcp].into_iter().zip(protocol) {
+            inlet.start(&format!("application/x-{protocol}"));
+        }
+        Ok(filter)
     }
 
     fn apply(&mut self, packet: &[u8]) -> Option<Vec<u8>> {
@@ -50,7 +53,7 @@ impl Filter {
         } else {
             &self.rtp
         };
-        let _ = inlet.push(packet, None);
+        inlet.push(packet);
         self.output.lock().unwrap().take()
     }
 }
@@ -75,8 +78,6 @@ impl Encoder {
             element.set_property_from_str(&format!("{kind}-auth"), AUTHENTICATION);
         }
         let filter = Filter::new(element, "_0", ["rtp", "rtcp"])?;
-        filter.rtp.start();
-        filter.rtcp.start();
         filter.element.set_property("key", &key.bytes);
         filter.rtp.flush();
         Ok(Self(filter))
