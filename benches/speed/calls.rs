@@ -3,6 +3,7 @@
 
 use crate::job::{cpu_time, show};
 use crate::pipelines::{OPUS, PERIOD, Playing, Pushed, S16, SHADOW, Source};
+use crate::realtime::{self, SYSTEMS, System};
 use crate::table::Table;
 use gst::prelude::*;
 use std::ops::Range;
@@ -16,14 +17,18 @@ const FRAMES_A_SECOND: usize = 50;
 const WARM_UP: Range<usize> = 0..2 * FRAMES_A_SECOND;
 const MEASURED: Range<usize> = WARM_UP.end..WARM_UP.end + 5 * FRAMES_A_SECOND;
 
-const SHADOW_RTP: &str = "mdcsplit ! rtpmdcpay ! losssim loss=0.2 \
-    ! rtpjitterbuffer latency=60 do-lost=true ! rtpmdcdepay ! mdcmerge";
 const SPD: &str = "mdcsplit scheme=spd ! losssim loss=0.2 ! mdcmerge";
 const LSP: &str = "mdcsplit scheme=lsp codec=g729 ! losssim loss=0.2 ! mdcmerge";
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Kind {
-    Live { calls: usize },
+    Realtime {
+        system: &'static System,
+        calls: usize,
+    },
+    Live {
+        calls: usize,
+    },
     Long,
 }
 
@@ -37,7 +42,6 @@ pub fn loads() -> Vec<Load> {
     let [few, many] = [20, 200].map(|calls| Kind::Live { calls });
     let systems: [(_, _, &[Kind]); _] = [
         ("shadow", SHADOW, &[few, many, Kind::Long]),
-        ("shadow over RTP", SHADOW_RTP, &[few, many]),
         ("spd", SPD, &[few, many, Kind::Long]),
         ("lsp/g729", LSP, &[few, many, Kind::Long]),
         // 200 calls of Opus need more than one core.
@@ -50,14 +54,30 @@ pub fn loads() -> Vec<Load> {
             kind,
         })
     });
-    loads.collect()
+    let realtime = SYSTEMS.iter().flat_map(|system| {
+        system.counts.iter().map(move |&calls| Load {
+            system: system.name,
+            fragment: "",
+            kind: Kind::Realtime { system, calls },
+        })
+    });
+    realtime.chain(loads).collect()
 }
 
 impl Load {
     pub fn name(&self) -> String {
         match self.kind {
+            Kind::Realtime { calls, .. } => format!("realtime {calls} {}", self.system),
             Kind::Live { calls } => format!("live {calls} {}", self.system),
             Kind::Long => format!("long {}", self.system),
+        }
+    }
+
+    /// The name of the load with which it is compared.
+    pub fn peer(&self) -> Option<String> {
+        match self.kind {
+            Kind::Realtime { system, calls } => Some(format!("realtime {calls} {}", system.peer)),
+            _ => None,
         }
     }
 
@@ -160,14 +180,15 @@ pub fn child(arguments: &[String], speech: &[i16]) -> Result<(), String> {
     let load = loads().into_iter().find(named).ok_or("no such load")?;
     let source = Source::linear(speech);
     let row = match load.kind {
-        Kind::Live { calls } => load.live(calls, &source)?,
-        Kind::Long => load.long(source)?,
+        Kind::Realtime { system, calls } => system.run(calls, speech)?,
+        Kind::Live { calls } => format!("{} | {}", load.system, load.live(calls, &source)?),
+        Kind::Long => format!("{} | {}", load.system, load.long(source)?),
     };
-    print!("{} | {row}", load.system);
+    print!("{row}");
     Ok(())
 }
 
-pub fn measure(loads: &[Load]) -> Result<[Table; 2], String> {
+pub fn measure(loads: &[Load]) -> Result<[Table; 3], String> {
     let mut live = Table::new(
         "live",
         "System | Calls | Kept up | Calls a core | Memory a call, KiB",
@@ -176,6 +197,7 @@ pub fn measure(loads: &[Load]) -> Result<[Table; 2], String> {
         "long",
         "System | Frame in the first 10 minutes, µs | In the last 10, µs | Memory growth, KiB",
     );
+    let mut results = Vec::new();
     for load in loads {
         show(&load.name());
         let output = std::env::current_exe().and_then(|program| {
@@ -187,11 +209,14 @@ pub fn measure(loads: &[Load]) -> Result<[Table; 2], String> {
         let output = output.map_err(|error| error.to_string())?;
         let text = |bytes| String::from_utf8_lossy(bytes).trim().to_owned();
         match (output.status.code(), load.kind) {
+            (Some(0), Kind::Realtime { system, calls }) => {
+                results.push((system, calls, text(&output.stdout)))
+            }
             (Some(0), Kind::Live { .. }) => live.push(text(&output.stdout)),
             (Some(0), Kind::Long) => long.push(text(&output.stdout)),
             (Some(1), _) => eprintln!("skipped {}: {}", load.name(), text(&output.stderr)),
             _ => return Err(format!("{}: {}", load.name(), text(&output.stderr))),
         }
     }
-    Ok([live, long])
+    Ok([realtime::table(&results), live, long])
 }

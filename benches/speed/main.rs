@@ -5,6 +5,7 @@ mod codecs;
 mod job;
 mod peers;
 mod pipelines;
+mod realtime;
 #[path = "../../tests/common/speech.rs"]
 mod speech;
 mod table;
@@ -23,18 +24,14 @@ usage: cargo bench --features internals -- [--list] [--write] [FILTER...]
 const RATE: usize = 8000;
 const SPEECH_SECONDS: usize = 24;
 
-/// A row of ours, its peers, and how many times as fast as the fastest of them it is to be.
-const GOALS: &[(&str, &[&str], f64)] = &[
-    ("g729 encode", &["bcg729 encode"], 3.0),
-    (
-        "g729 decode",
-        &["bcg729 decode", "FFmpeg G.729 decode"],
-        2.0,
-    ),
-    ("g7231-mpmlq encode", &["FFmpeg G.723.1 encode"], 3.0),
-    ("g7231-mpmlq decode", &["FFmpeg G.723.1 decode"], 1.5),
-    ("shadow call", &["Opus call"], 5.0),
-    ("spd lossless call", &["Opus call"], 10.0),
+/// A row of ours, and its peers.
+const PEERS: &[(&str, &[&str])] = &[
+    ("g729 encode", &["bcg729 encode"]),
+    ("g729 decode", &["bcg729 decode", "FFmpeg G.729 decode"]),
+    ("g7231-mpmlq encode", &["FFmpeg G.723.1 encode"]),
+    ("g7231-mpmlq decode", &["FFmpeg G.723.1 decode"]),
+    ("shadow call", &["Opus call"]),
+    ("spd lossless call", &["Opus call"]),
 ];
 
 struct Filter(Vec<String>);
@@ -46,28 +43,27 @@ impl Filter {
     }
 
     fn needs(&self, name: &str) -> bool {
-        let mut chosen = GOALS.iter().filter(|(ours, ..)| self.matches(ours));
-        self.matches(name) || chosen.any(|(_, peers, _)| peers.contains(&name))
+        let mut chosen = PEERS.iter().filter(|(ours, ..)| self.matches(ours));
+        self.matches(name) || chosen.any(|(_, peers)| peers.contains(&name))
     }
 }
 
-fn goals(timings: &[Timing]) -> Table {
+fn against_peers(timings: &[Timing]) -> Table {
     let find = |name: &str| timings.iter().find(|timing| timing.name == name);
     let mut table = Table::new(
-        "goals",
-        "Ours | × real time | Fastest peer | × real time | Ratio | Goal",
+        "peers",
+        "Ours | × real time | Fastest peer | × real time | Ratio",
     );
-    for &(name, peers, goal) in GOALS {
+    for &(name, peers) in PEERS {
         let Some(ours) = find(name) else { continue };
         let peers = peers.iter().filter_map(|name| find(name));
         let against = match peers.max_by(|a, b| a.speed.total_cmp(&b.speed)) {
             Some(peer) => {
                 let ratio = ours.speed / peer.speed;
-                let verdict = if ratio >= goal { "met" } else { "missed" };
                 let Timing { name, speed, .. } = peer;
-                format!("{name} | {speed:.0} | {ratio:.2} | {goal}, {verdict}")
+                format!("{name} | {speed:.0} | {ratio:.2}")
             }
-            None => format!("not installed | | | {goal}"),
+            None => "not installed | |".into(),
         };
         table.push(format!("{name} | {:.0} | {against}", ours.speed));
     }
@@ -119,7 +115,9 @@ fn run(arguments: &[String]) -> Result<(), String> {
     jobs.extend(pipelines::jobs(speech));
     jobs.retain(|job| filter.needs(&job.name));
     let mut loads = calls::loads();
-    loads.retain(|load| filter.matches(&load.name()));
+    let chosen = loads.iter().filter(|load| filter.matches(&load.name()));
+    let peers: Vec<_> = chosen.filter_map(calls::Load::peer).collect();
+    loads.retain(|load| filter.matches(&load.name()) || peers.contains(&load.name()));
     if jobs.is_empty() && loads.is_empty() {
         return Err("no row matches the filter; --list prints their names".into());
     }
@@ -130,8 +128,9 @@ fn run(arguments: &[String]) -> Result<(), String> {
     }
 
     let timings = job::time(&jobs);
-    let mut tables = vec![table::machine(), goals(&timings), frames(&timings)];
+    let mut tables = vec![table::machine(), against_peers(&timings)];
     tables.iter().for_each(Table::print);
+    frames(&timings).print();
     let call_tables = calls::measure(&loads)?;
     call_tables.iter().for_each(Table::print);
     tables.extend(call_tables);

@@ -56,6 +56,18 @@ impl Source {
     }
 }
 
+pub fn play(description: &str) -> Result<gst::Pipeline, String> {
+    let pipeline = gst::parse::launch_full(description, None, gst::ParseFlags::FATAL_ERRORS);
+    let pipeline = pipeline.map_err(|error| error.to_string())?;
+    let pipeline: gst::Pipeline = pipeline.downcast().unwrap();
+    // Nobody reads the bus, where messages would pile up.
+    let bus = pipeline.bus().unwrap();
+    bus.set_sync_handler(|_, _| gst::BusSyncReply::Drop);
+    let started = pipeline.set_state(gst::State::Playing);
+    started.map_err(|error| error.to_string())?;
+    Ok(pipeline)
+}
+
 /// A playing pipeline that ends in a sink which notes how far the stream has come.
 pub struct Playing {
     pub pipeline: gst::Pipeline,
@@ -65,16 +77,7 @@ pub struct Playing {
 impl Playing {
     pub fn new(fragment: &str) -> Result<Self, String> {
         let sink = "fakesink name=out async=false enable-last-sample=false";
-        let pipeline = gst::parse::launch_full(
-            &format!("{fragment} ! {sink}"),
-            None,
-            gst::ParseFlags::FATAL_ERRORS,
-        );
-        let pipeline = pipeline.map_err(|error| error.to_string())?;
-        let pipeline: gst::Pipeline = pipeline.downcast().unwrap();
-        // Nobody reads the bus, where messages would pile up.
-        let bus = pipeline.bus().unwrap();
-        bus.set_sync_handler(|_, _| gst::BusSyncReply::Drop);
+        let pipeline = play(&format!("{fragment} ! {sink}"))?;
         let reached = Arc::new(AtomicU64::new(0));
         let noted = reached.clone();
         let pad = pipeline.by_name("out").unwrap().static_pad("sink").unwrap();
@@ -84,9 +87,11 @@ impl Playing {
             }
             gst::PadProbeReturn::Ok
         });
-        let started = pipeline.set_state(gst::State::Playing);
-        started.map_err(|error| error.to_string())?;
         Ok(Self { pipeline, reached })
+    }
+
+    pub fn sink_pad(&self) -> gst::Pad {
+        self.pipeline.by_name("out").unwrap().sink_pads().remove(0)
     }
 
     /// Whether the output is within a second of that frame.
