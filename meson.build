@@ -7,6 +7,18 @@ foreach library : ['base', 'audio', 'rtp']
 endforeach
 cargo = find_program('cargo', fs.expanduser('~/.cargo/bin/cargo'), version: '>= 1.92')
 
+cargo_options = []
+cargo_env = {}
+if get_option('opus') == 'system'
+  opus = dependency('opus', version: '>= 1.3')
+  cargo_options += '--no-default-features'
+  cargo_env += {'OPUS_LIB_DIR': opus.get_variable(pkgconfig: 'libdir')}
+else
+  # Cargo builds the bundled libopus with these.
+  find_program('cmake')
+  find_program('make', 'gmake')
+endif
+
 prefix = get_option('prefix')
 system_dir = gstreamer.get_variable(pkgconfig: 'pluginsdir')
 plugin_dir = prefix / get_option('libdir') / 'gstreamer-1.0'
@@ -23,7 +35,9 @@ custom_target(
     meson.current_source_dir(),
     '@OUTPUT@',
     '@DEPFILE@',
+    cargo_options,
   ],
+  env: cargo_env,
   console: true,
   install: true,
   install_dir: plugin_dir,

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Checks that a call which loses packets runs outside the checkout, from each way to install the
-# last commit. It puts the plugin nowhere but in a temporary folder.
+# Checks that calls run outside the checkout, from each way to install the last commit.
+# It puts the plugin nowhere but in a temporary folder.
 # Usage: check.sh [meson] [deb] [cargo]
 set -euo pipefail
 # shellcheck source=pipelines/setup.sh
@@ -31,6 +31,19 @@ call() {
     echo "$way: the call ran, with ${BASH_REMATCH[0]}"
 }
 
+# Sends a 6 kHz tone over UDP for a second. A narrowband call would lose it.
+wideband_call() {
+    local paths=127.0.0.1:$((20000 + RANDOM % 10000)) raw=audio/x-raw,format=S16LE,rate=16000,channels=1
+    timeout 60 gst-launch-1.0 -q audiotestsrc freq=6000 volume=0.25 samplesperbuffer=320 num-buffers=50 ! "$raw" \
+        ! mdcrtpsink paths="$paths" codec=opus \
+        mdcrtpsrc paths="$paths" latency=500 keep-listening=false ! "$raw" ! filesink location=wideband.raw ||
+        die "$way: the wideband call failed"
+    # The tone's root mean square is 5,793.
+    od -An -v -td2 -w2 wideband.raw | awk '{ sum += $1 * $1 } END { exit !(NR >= 15000 && sum > NR * 4000 ^ 2) }' ||
+        die "$way: the wideband call lost its tone"
+    echo "$way: the wideband call ran"
+}
+
 # finds FILE: checks that this is the plugin that GStreamer loads.
 finds() {
     [[ $(gst-inspect-1.0 mdc | sed -n 's/^ *Filename *//p') -ef $1 ]] || die "$way: GStreamer does not load $1"
@@ -41,6 +54,7 @@ check_meson() {
     meson install -C build --quiet
     finds "any prefix/lib/gstreamer-1.0/libgstmdc.so"
     call "any prefix/share/gst-plugin-mdc/pipelines/demo.sh" speech.wav
+    wideband_call
     ninja -C build uninstall >/dev/null
     [[ -z $(find "$XDG_DATA_HOME" "any prefix" -name 'libgstmdc*' 2>/dev/null) ]] || die "uninstall leaves the plugin"
 }
@@ -54,6 +68,7 @@ check_deb() {
     export GST_PLUGIN_PATH=$plugins
     finds "$plugins/libgstmdc.so"
     call root/usr/share/gst-plugin-mdc/pipelines/demo.sh speech.wav
+    wideband_call
 }
 
 check_cargo() {
