@@ -23,6 +23,11 @@ const MOST_DRIFT: Nanos = 3 * SECOND;
 /// How far ahead of their deadline packets are placed once they have proved too late.
 const MARGIN: Nanos = 40 * MILLISECOND;
 
+/// The number nearest to `near` that equals `value` in a count that wraps at `range`.
+pub(super) fn nearest(value: FrameIndex, near: FrameIndex, range: FrameIndex) -> FrameIndex {
+    near + (value - near + range / 2).rem_euclid(range) - range / 2
+}
+
 /// What is known of one path's timestamps.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Track {
@@ -113,7 +118,7 @@ impl Timeline {
     /// The frame with this counter that is nearest to `near`.
     pub fn unwrap(&mut self, counter: FrameIndex, near: FrameIndex) -> FrameIndex {
         let frame = counter + *self.shift.get_or_insert(near - counter);
-        near + (frame - near + self.range / 2).rem_euclid(self.range) - self.range / 2
+        nearest(frame, near, self.range)
     }
 
     /// Places a packet that was sent while the counter stood at `counter`.

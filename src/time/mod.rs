@@ -1,9 +1,10 @@
 //! Turns timestamps, durations, sequence numbers and flags into frames, and says what a gap means.
 //!
 //! A stream is placed by the best evidence that it carries: [`rtp`] has sequence numbers, [`counter`]
-//! the frame counter of X-MDC, and [`timeline`] only the timestamps and flags of buffers.
+//! the frame counter of X-MDC, [`paths`] both, and [`timeline`] only the timestamps and flags of buffers.
 
 pub mod counter;
+pub mod paths;
 #[allow(dead_code)]
 pub mod rtp;
 pub mod timeline;

@@ -1,5 +1,6 @@
 //! The sets that wait for their turn, and a short memory of those that were played.
 
+use crate::scheme::Delivery;
 use crate::scheme::set::{Description, MAX_FACTOR, Set};
 use crate::time::FrameIndex;
 use crate::transport::packet::Schedule;
@@ -93,7 +94,8 @@ impl Store {
         self.waiting.len() + MEMORY >= CAPACITY
     }
 
-    /// The set that starts at `frame`, made if need be and if there is room.
+    /// The set that starts at `frame`, made if need be. There is none if the store is full, or holds
+    /// it in a mode whose descriptions do not mix with these. Copies of any mode do.
     pub fn entry(&mut self, frame: FrameIndex, schedule: Schedule) -> Option<&mut Entry> {
         let index = self.waiting.partition_point(|entry| entry.frame < frame);
         if self
@@ -101,7 +103,9 @@ impl Store {
             .get(index)
             .is_none_or(|entry| entry.frame != frame)
         {
-            (self.waiting.len() < CAPACITY).then_some(())?;
+            if self.waiting.len() >= CAPACITY {
+                return None;
+            }
             let bytes = self.spares.pop().unwrap_or_default();
             self.waiting.insert(
                 index,
@@ -113,7 +117,14 @@ impl Store {
                 },
             );
         }
-        self.waiting.get_mut(index)
+        let entry = &mut self.waiting[index];
+        if schedule.delivery != Delivery::Copies && entry.schedule.mode != schedule.mode {
+            return None;
+        }
+        if entry.schedule.mode.factor < schedule.mode.factor {
+            entry.schedule = schedule;
+        }
+        Some(entry)
     }
 
     /// Moves the sets that start before `frame` into the memory of played ones.

@@ -9,9 +9,11 @@ use crate::elements::call::reader::Handler;
 use crate::elements::call::{Fault, Header};
 use crate::elements::caps::StreamInfo;
 use crate::elements::playout::Outlet;
+use crate::elements::stats::Validity;
 use crate::scheme::adapt::Report;
 use crate::scheme::format::Unsupported;
 use crate::time::rtp;
+use crate::transport::monitor::Counts;
 use crate::transport::playout::descriptions::Descriptions;
 use crate::transport::playout::source::Source;
 use crate::transport::rtcp::{self, Announcement, Compound, Message};
@@ -42,13 +44,14 @@ struct State {
     replies: Replies,
     ignored: u64,
     has_warned: bool,
+    validity: Validity,
 }
 
 /// What became of a datagram.
 enum Outcome {
     Taken,
     Ignored(&'static str),
-    /// It announces a stream that this plugin cannot play, and no other is playing.
+    /// It is of a stream that cannot be played, and no other is playing.
     Unplayable(Unsupported),
 }
 
@@ -104,6 +107,7 @@ impl Session {
             replies,
             ignored: 0,
             has_warned: false,
+            validity: Validity::default(),
         };
         Ok(Self {
             element: element.downgrade(),
@@ -201,13 +205,14 @@ impl Session {
             .replies
             .note_rtp(index, header(info.format.rate), from, now);
 
-        let mut report = None;
+        let (mut report, mut counts) = (None, Counts::default());
         // The outlet has already ended the stream if downstream refused it.
         let _ = self.outlet.receive(None, |source, time, arrivals| {
             source.raise_depth(info.depth);
             let header = (index, header(info.format.rate));
             source.push(header, packet.payload(), time.unwrap_or_default(), arrivals);
             report = source.monitor().take_report();
+            counts = source.monitor().counts;
         });
         if let Some(report) = report {
             let is_prompt = self.outlet.is_adaptive();
@@ -217,7 +222,15 @@ impl Session {
             });
         }
         state.replies.send_due(now);
-        Outcome::Taken
+        match state
+            .validity
+            .has_failed(counts.packets_invalid, counts.packets_received, false)
+        {
+            true => Outcome::Unplayable(Unsupported(
+                "its packets are not of the format that it announced".into(),
+            )),
+            false => Outcome::Taken,
+        }
     }
 
     fn take_rtcp(&self, state: &mut State, index: usize, packet: &[u8]) -> Outcome {

@@ -1,16 +1,16 @@
 //! X-MDC over RTP, by any number of paths, as a [`Source`] for the playout.
 
-use super::placement::Placement;
 use super::source::{Arrival, Gain, Next, Source};
 use crate::codec::g711::Law;
 use crate::conceal::Concealment;
 use crate::scheme::format::Format;
 use crate::scheme::set::{Ahead, Audio, Description, MAX_FACTOR, Set};
 use crate::scheme::{Decoder, DecoderOptions, Delivery};
+use crate::time::paths::{Numbering, Paths};
 use crate::time::rtp::{Header, Refused};
 use crate::time::{FrameIndex, Nanos};
 use crate::transport::monitor::Monitor;
-use crate::transport::packet::{Packet, Schedule};
+use crate::transport::packet::{COUNTER_RANGE, Packet, Schedule};
 use crate::transport::store::{Entry, Store};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -31,7 +31,7 @@ pub struct Descriptions {
     /// Whether the decoder holds samples back, and whether new options wait for it to finish.
     is_running: bool,
     is_outdated: bool,
-    placement: Placement,
+    paths: Paths,
     store: Store,
     monitor: Monitor,
     /// The frame to play next, once playing has begun.
@@ -56,7 +56,7 @@ impl Descriptions {
             decoder: format.scheme.scheme().decoder(format, options),
             is_running: false,
             is_outdated: false,
-            placement: Placement::default(),
+            paths: Paths::new(format, COUNTER_RANGE),
             store: Store::default(),
             monitor: Monitor::default(),
             next: None,
@@ -78,7 +78,7 @@ impl Descriptions {
 
     /// Notes a packet of another payload type in a path's stream, such as a key press.
     pub fn pass(&mut self, path: usize, header: Header) {
-        self.placement.pass(path, header);
+        self.paths.pass(path, header);
     }
 
     /// Takes a packet that came at `now`. Each `path` is an RTP stream of its own.
@@ -98,15 +98,18 @@ impl Descriptions {
                 return counts.packets_invalid += 1;
             }
         };
-        let place = match self
-            .placement
-            .place(self.format, (path, header), &packet, now)
-        {
+        let schedule = packet.schedule;
+        let numbering = Numbering {
+            counter: packet.counter,
+            frames: schedule.set_frames() as FrameIndex,
+            offset: packet.offset(),
+            is_tail: packet.is_tail(),
+        };
+        let place = match self.paths.place((path, header), numbering, now) {
             Ok(place) => place,
             Err(Refused::Duplicate) => return counts.packets_duplicate += 1,
             Err(Refused::Foreign) => return counts.packets_invalid += 1,
         };
-        let schedule = packet.schedule;
         (self.monitor.factor, self.monitor.spread) = (schedule.mode.factor, schedule.spread);
         if self.end <= Some(place.slot - packet.offset()) {
             self.explain(&place.pause);
@@ -131,7 +134,7 @@ impl Descriptions {
             if (is_first || !bytes.is_empty())
                 && let Some(gain) = self.file(frame, schedule, (which, bytes), is_first)
             {
-                tell(frame, schedule.set_frames() as FrameIndex, gain);
+                tell(frame, numbering.frames, gain);
                 oldest -= FrameIndex::from(frame == oldest - 1);
             }
         }
@@ -183,18 +186,13 @@ impl Descriptions {
             };
         }
 
-        let entry = self.store.entry(frame, schedule);
-        let Some(entry) = entry.filter(|entry| is_copy || entry.schedule.mode == schedule.mode)
-        else {
+        let Some(entry) = self.store.entry(frame, schedule) else {
             log::debug!(
                 "Dropping {which:?} of frame {frame}: the store is full, or holds another mode"
             );
             counts.packets_invalid += count;
             return None;
         };
-        if entry.schedule.mode.factor < schedule.mode.factor {
-            entry.schedule = schedule;
-        }
         let is_new = entry.slots.iter().all(Option::is_none);
         let was_complete = !is_new && is_complete(&*self.decoder, entry);
         if !entry.add(which, frame + schedule.offset(which), bytes) {

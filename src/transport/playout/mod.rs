@@ -9,7 +9,6 @@ mod buffer;
 pub mod descriptions;
 mod estimate;
 mod fixed;
-mod placement;
 pub mod source;
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,6 @@
 use super::Receiver;
 use super::path::{Outlier, PathId, Stamp};
 use crate::codec::Invalid;
-use crate::scheme::Delivery;
 use crate::time::counter::{JITTER, LEAP, Place};
 use crate::time::{FrameIndex, MAX_GAP, Nanos};
 use crate::transport::packet::{MAX_DEPTH, Packet};
@@ -199,19 +198,13 @@ impl Receiver {
                 }
                 continue;
             }
-            let fitting = self.store.entry(frame, schedule).filter(|entry| {
-                schedule.delivery == Delivery::Copies || entry.schedule.mode == schedule.mode
-            });
-            let Some(entry) = fitting else {
+            let Some(entry) = self.store.entry(frame, schedule) else {
                 log::debug!(
                     "Dropping {which:?} of frame {frame}: wrong mode, or the store is full"
                 );
                 self.monitor.counts.packets_invalid += first;
                 continue;
             };
-            if entry.schedule.mode.factor < schedule.mode.factor {
-                entry.schedule = schedule;
-            }
             if !entry.add(which, slot, bytes) {
                 self.monitor.counts.packets_duplicate += first;
             }
