@@ -127,6 +127,9 @@ impl Repeater {
     }
 
     /// The lag of 5 to 15 ms that best matches the last 20 ms: first at 4 kHz, then in full.
+    ///
+    /// A full search with `dsp::pitch` would sometimes find another lag than the appendix's two
+    /// steps do, and the output would then not match the ITU's test vectors.
     fn find_pitch(&self) -> usize {
         let (shortest, longest) = (self.block / 2, self.longest_pitch());
         let start = self.source.len() - 2 * self.block;

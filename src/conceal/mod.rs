@@ -4,6 +4,7 @@ mod appendix_i;
 mod bands;
 mod burg;
 pub mod comfort_noise;
+pub mod celp;
 mod mixer;
 mod network;
 mod side;

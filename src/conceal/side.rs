@@ -4,7 +4,7 @@
 //! Time runs towards the gap, so the far side is given and read backwards.
 
 use super::burg::Predictor;
-use crate::dsp::vector::{correlate, energy};
+use crate::dsp::pitch::lag_scores;
 
 /// The most audio that a side is modelled on.
 pub const KNOWN_MS: usize = 40;
@@ -25,7 +25,7 @@ pub struct Side {
     period: usize,
     /// How alike the last two periods are, up to 1.
     pub voicing: f32,
-    products: Vec<f32>,
+    scores: Vec<f32>,
 }
 
 impl Side {
@@ -63,19 +63,14 @@ impl Side {
         let window = (known * 3 / 10).clamp(self.millisecond, 10 * self.millisecond);
         let shortest = 5 * self.millisecond / 2;
         let longest = (known.saturating_sub(window)).clamp(shortest, 35 * self.millisecond / 2);
-        let recent = &self.predicted[self.edge - window..];
-        let earlier = &self.predicted[self.edge - window - longest..];
-        self.products.resize(longest - shortest + 1, 0.0);
-        correlate(recent, earlier, &mut self.products);
-        let (own, mut sliding) = (energy(recent), energy(&earlier[..window]));
+        self.scores.resize(longest - shortest + 1, 0.0);
+        lag_scores(&self.predicted, window, shortest, &mut self.scores);
         (self.period, self.voicing) = (longest, 0.0);
-        for (shift, product) in self.products.iter().enumerate() {
-            let likeness = product / (own * sliding.max(0.0) + 1.0).sqrt();
+        for (index, &score) in self.scores.iter().enumerate().rev() {
             // A multiple of the period repeats more of the audio, and so buzzes less.
-            if likeness > self.voicing * 1.02 {
-                (self.period, self.voicing) = (longest - shift, likeness.min(1.0));
+            if score > self.voicing * 1.02 {
+                (self.period, self.voicing) = (shortest + index, score.min(1.0));
             }
-            sliding += earlier[shift + window].powi(2) - earlier[shift].powi(2);
         }
     }
 

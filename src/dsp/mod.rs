@@ -9,6 +9,7 @@ pub mod banded;
 pub mod biquad;
 pub mod convolve;
 pub mod fractional;
+pub mod limiter;
 pub mod lpc;
 pub mod lsp;
 pub mod noise;

@@ -1,37 +1,54 @@
 //! Open-loop pitch estimation by normalised correlation.
+//!
+//! G.723.1, G.729, the layered coder and the two-sided concealer all search with [`lag_scores`].
+//! Three searches differ, and each says why: G.711 Appendix I's, MELP's and `shadow`'s.
 
 use super::vector::{argmax, correlate, energy};
 use multiversion::multiversion;
 use std::ops::RangeInclusive;
 
-/// The most lags that one search covers.
+/// The most lags that [`open_loop`] covers.
 pub const MAX_LAGS: usize = 192;
 
 /// For each lag from `shortest` on, the correlation of the last `length` samples of `signal` with
 /// those one lag earlier, divided by the root of both energies: from -1 to 1. `signal` has at least
 /// the longest lag of history.
-#[multiversion(targets("x86_64+avx2+fma"))]
 pub fn lag_scores(signal: &[f32], length: usize, shortest: usize, scores: &mut [f32]) {
+    for (index, scores) in scores.chunks_mut(MAX_LAGS).enumerate() {
+        score_batch(signal, length, shortest + index * MAX_LAGS, scores);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn score_batch(signal: &[f32], length: usize, shortest: usize, scores: &mut [f32]) {
     let (count, start) = (scores.len(), signal.len() - length);
     let past = &signal[start + 1 - shortest - count..signal.len() - shortest];
     correlate(&signal[start..], past, scores);
 
-    let mut energies = [0.0; MAX_LAGS];
-    let first = energy(&past[..length]);
-    let (mut running, mut peak) = (first, first);
-    energies[0] = first;
-    for ((out, old), new) in energies[1..].iter_mut().zip(past).zip(&past[length..]) {
+    let energies = &mut [0.0; MAX_LAGS][..count];
+    let peak = sliding_energies(past, length, energies);
+    // The floor covers what the running sum loses to rounding after a loud passage.
+    let floor = 1e-5 * peak + 1e-3;
+    let present = energy(&signal[start..]) + 1e-3;
+    for (score, past) in scores.iter_mut().zip(energies) {
+        *score /= ((past.max(0.0) + floor) * present).sqrt();
+    }
+    scores.reverse();
+}
+
+/// Writes the energy of the `length` samples from each place in `signal` on, and returns the
+/// greatest. It is a running sum, which rounding can leave a little below zero.
+#[inline(always)]
+pub fn sliding_energies(signal: &[f32], length: usize, energies: &mut [f32]) -> f32 {
+    let mut running = energy(&signal[..length]);
+    let mut peak = running;
+    energies[0] = running;
+    for ((out, old), new) in energies[1..].iter_mut().zip(signal).zip(&signal[length..]) {
         running += new * new - old * old;
         peak = if running > peak { running } else { peak };
         *out = running;
     }
-    // The floor covers what the running sum loses to rounding after a loud passage.
-    let floor = 1e-5 * peak + 1e-3;
-    let present = energy(&signal[start..]) + 1e-3;
-    for (score, past) in scores.iter_mut().zip(&energies[..count]) {
-        *score /= ((past.max(0.0) + floor) * present).sqrt();
-    }
-    scores.reverse();
+    peak
 }
 
 /// A pitch period and how well it fits.
@@ -82,6 +99,14 @@ mod tests {
             assert_eq!(pitch.lag, period);
             assert!((pitch.score - 1.0).abs() < 1e-3);
         }
+    }
+
+    #[test]
+    fn a_wideband_search_covers_more_lags_than_one_batch() {
+        let signal: Vec<f32> = (0..1200).map(|n| 900.0 / (1 + n % 500) as f32).collect();
+        let mut scores = [0.0; 600];
+        lag_scores(&signal, 480, 120, &mut scores);
+        assert_eq!(120 + argmax(&scores), 500);
     }
 
     #[test]

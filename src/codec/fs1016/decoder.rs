@@ -4,10 +4,12 @@ use super::frame::Frame;
 use super::synthesis::Synthesis;
 use super::{FRAME_BYTES, FRAME_SAMPLES, envelope};
 use crate::codec::{FrameDecoder, Invalid};
+use crate::dsp::limiter::{Limiter, Origin};
 
 #[derive(Default)]
 pub struct Decoder {
     synthesis: Synthesis,
+    limiter: Limiter,
 }
 
 impl FrameDecoder for Decoder {
@@ -23,10 +25,12 @@ impl FrameDecoder for Decoder {
         let frame = Frame::unpack(frame)?;
         let lsp = envelope::dequantize(&frame.lsp);
         self.synthesis.frame(lsp, &frame.subframes, out);
+        self.limiter.pass(Origin::Sent, out);
         Ok(())
     }
 
     fn conceal(&mut self, out: &mut [i16]) {
         self.synthesis.conceal(self.synthesis.lsp(), out);
+        self.limiter.pass(Origin::Extrapolated, out);
     }
 }

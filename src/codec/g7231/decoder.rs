@@ -8,6 +8,7 @@ use super::layout::Layout;
 use super::synthesis::{STANDARD_ZEROS_GAMMA, Synthesis};
 use super::{BLOCK, FRAME, MAX_SPAN, REACH, SUBFRAMES, pitch_postfilter, spectrum};
 use crate::codec::{FrameDecoder, Invalid};
+use crate::dsp::limiter::{Limiter, Origin};
 use crate::dsp::lsp::Lsp;
 
 /// Samples of past excitation that are kept.
@@ -17,6 +18,7 @@ pub struct Decoder {
     /// The past, then the span being decoded.
     excitation: [f32; PAST + MAX_SPAN],
     synthesis: Synthesis,
+    limiter: Limiter,
     erasure: Erasure,
     /// `None` during speech.
     pause: Option<ComfortNoise>,
@@ -34,6 +36,7 @@ impl Decoder {
         Self {
             excitation: [0.0; _],
             synthesis: Synthesis::new(zeros_gamma),
+            limiter: Limiter::default(),
             erasure: Erasure::default(),
             pause: Some(ComfortNoise::new(0.0)),
         }
@@ -113,6 +116,7 @@ impl FrameDecoder for Decoder {
             }
             Frame::Untransmitted => self.play_noise(None, previous, out),
         }
+        self.limiter.pass(Origin::Sent, out);
         Ok(())
     }
 
@@ -125,6 +129,7 @@ impl FrameDecoder for Decoder {
         self.erasure.fill(past, kept, &mut played);
         self.synthesis
             .play(spectrum::extrapolate(self.spectrum()), &mut played, out);
+        self.limiter.pass(Origin::Extrapolated, out);
         self.retire(FRAME);
     }
 }

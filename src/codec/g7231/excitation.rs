@@ -73,6 +73,12 @@ pub struct Subframe {
 }
 
 impl Subframe {
+    /// The pitch predictor's gain on white noise.
+    pub fn voicing(&self) -> f32 {
+        let taps = self.table.taps(self.taps);
+        taps.iter().map(|tap| tap * tap).sum::<f32>().sqrt()
+    }
+
     /// Writes the whole excitation that follows `past`.
     pub fn excite(&self, past: &[f32], out: &mut [f32]) {
         self.predict(past, out);

@@ -22,7 +22,7 @@ pub mod search;
 pub mod spectrum;
 mod synthesis;
 mod tables;
-mod taming;
+pub mod taming;
 #[cfg(test)]
 pub mod tests;
 mod weighting;

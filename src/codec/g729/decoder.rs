@@ -12,6 +12,7 @@ use super::postfilter::Strength;
 use super::synthesis::Synthesis;
 use super::{FRAME, FRAME_BYTES, SUBFRAME};
 use crate::codec::{FrameDecoder, Invalid};
+use crate::dsp::limiter::{Limiter, Origin};
 use crate::dsp::lpc::Lpc;
 use crate::dsp::noise::Noise;
 
@@ -28,6 +29,7 @@ pub struct Decoder {
     spare_delay: Delay,
     excitation: Excitation,
     synthesis: Synthesis,
+    limiter: Limiter,
     erasure: Erasure,
     silence: Option<ComfortNoise>,
     noise: Noise,
@@ -43,6 +45,7 @@ impl Default for Decoder {
             spare_delay: Delay::default(),
             excitation: Excitation::default(),
             synthesis: Synthesis::new(Strength::STANDARD),
+            limiter: Limiter::default(),
             erasure: Erasure::default(),
             silence: None,
             noise: Noise::default(),
@@ -85,6 +88,7 @@ impl Decoder {
             self.gain_quantizer.fade();
             self.render(lpc, delay, &fixed, out);
         }
+        self.limiter.pass(Origin::Extrapolated, out);
     }
 
     fn render(&mut self, lpc: &Lpc, delay: Delay, fixed: &[f32; SUBFRAME], out: &mut [i16]) {
@@ -122,6 +126,7 @@ impl FrameDecoder for Decoder {
         } else {
             return Err(Invalid("a G.729 frame is 10 bytes, or 2 for comfort noise"));
         }
+        self.limiter.pass(Origin::Sent, out);
         Ok(())
     }
 

@@ -7,11 +7,13 @@ use super::synthesis::Synthesis;
 use super::voicing::Voicing;
 use super::{FRAME_BYTES, FRAME_SAMPLES, Parameters, gain, lsf};
 use crate::codec::{FrameDecoder, Invalid};
+use crate::dsp::limiter::{Limiter, Origin};
 
 #[derive(Default)]
 pub struct Decoder {
     gains: gain::Quantizer,
     synthesis: Synthesis,
+    limiter: Limiter,
 }
 
 impl FrameDecoder for Decoder {
@@ -37,11 +39,13 @@ impl FrameDecoder for Decoder {
             parameters.magnitudes = Magnitudes::from_index(frame.magnitudes);
         }
         self.synthesis.frame(parameters, out);
+        self.limiter.pass(Origin::Sent, out);
         Ok(())
     }
 
     fn conceal(&mut self, out: &mut [i16]) {
         self.gains.skip();
         self.synthesis.conceal(out);
+        self.limiter.pass(Origin::Extrapolated, out);
     }
 }

@@ -97,6 +97,9 @@ impl Tracker {
 }
 
 /// The normalised correlation at each lag, of two stretches that lie evenly about the centre.
+///
+/// The standard centres them so that every lag describes the same instant, between which the
+/// synthesiser interpolates. `dsp::pitch::lag_scores` holds one stretch still, and cannot do that.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn correlations(signal: &[f32; SPAN]) -> [f32; LONGEST + 2] {
     let mut sums = [0.0f64; SPAN + 1];

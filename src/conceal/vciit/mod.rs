@@ -4,6 +4,7 @@
 //! The paper fills single losses. Of a burst, this fills the first and the last frame, and leaves
 //! the others to the decoder, which fades out.
 
+mod envelope;
 mod rebuild;
 mod tables;
 #[cfg(test)]
@@ -11,15 +12,20 @@ mod tests;
 
 use crate::codec::g7231::MAX_FRAME_BYTES;
 use crate::codec::g7231::frame::{Frame, Speech, frame_bytes};
+use envelope::Envelope;
+
+/// Frames before a loss that the envelope is worked out from. Older ones have 2 % of a say in it.
+const REMEMBERED: usize = 4;
 
 /// Follows a stream, frame by frame. It parses frames only next to a loss.
 #[derive(Debug, Default)]
 pub struct Vciit {
-    /// The last frame that arrived.
-    last: [u8; MAX_FRAME_BYTES],
-    last_bytes: usize,
-    /// Whether a frame has been lost since.
-    in_burst: bool,
+    /// A ring of the last frames that arrived, each with its length.
+    recent: [([u8; MAX_FRAME_BYTES], usize); REMEMBERED],
+    newest: usize,
+    /// How many of them arrived since the last loss, and so are not in `envelope` yet.
+    unseen: usize,
+    envelope: Envelope,
 }
 
 impl Vciit {
@@ -27,8 +33,11 @@ impl Vciit {
     pub fn arrived(&mut self, packet: &[u8]) -> u64 {
         let mut count = 0;
         for frame in frames(packet) {
-            self.last[..frame.len()].copy_from_slice(frame);
-            (self.last_bytes, self.in_burst) = (frame.len(), false);
+            self.newest = (self.newest + 1) % REMEMBERED;
+            let (bytes, length) = &mut self.recent[self.newest];
+            bytes[..frame.len()].copy_from_slice(frame);
+            *length = frame.len();
+            self.unseen = REMEMBERED.min(self.unseen + 1);
             count += 1;
         }
         count
@@ -37,11 +46,23 @@ impl Vciit {
     /// Appends a frame for the next one, which is lost, or returns false to leave it to the
     /// decoder. `following` is the packet straight after it, unless that is lost too.
     pub fn replace(&mut self, following: Option<&[u8]>, out: &mut Vec<u8>) -> bool {
-        let in_burst = std::mem::replace(&mut self.in_burst, true);
-        let rebuilt = self.rebuild(in_burst, following);
-        rebuilt
-            .inspect(|(frame, model)| frame.write_with_pulses_of(model, out))
-            .is_some()
+        let unseen = std::mem::take(&mut self.unseen);
+        for age in (0..unseen).rev() {
+            let index = speech(self.frame(age)).map(|frame| frame.lsp);
+            self.envelope.advance(index);
+        }
+        let index = self.rebuild(unseen == 0, following).map(|(frame, model)| {
+            frame.write_with_pulses_of(model, out);
+            frame.lsp
+        });
+        self.envelope.advance(index);
+        index.is_some()
+    }
+
+    /// The frame that arrived that many before the last.
+    fn frame(&self, age: usize) -> &[u8] {
+        let (bytes, length) = &self.recent[(self.newest + REMEMBERED - age) % REMEMBERED];
+        &bytes[..*length]
     }
 
     /// The new frame, and the neighbour whose pulses it repeats.
@@ -50,18 +71,23 @@ impl Vciit {
         in_burst: bool,
         following: Option<&'a [u8]>,
     ) -> Option<(Speech, &'a [u8])> {
-        let last = &self.last[..self.last_bytes];
+        let last = self.frame(0);
         let before = speech(last)?;
-        let Some(following) = following else {
-            return (!in_burst).then(|| (rebuild::continuing(&before), last));
+        let (mut frame, model, after) = match following {
+            None if in_burst => return None,
+            None => (rebuild::continuing(&before), last, None),
+            Some(following) => {
+                let next = frames(following).next()?;
+                let after = speech(next)?;
+                if in_burst {
+                    (rebuild::leading_to(&after), next, Some(after.lsp))
+                } else {
+                    (rebuild::between(&before, &after), last, Some(after.lsp))
+                }
+            }
         };
-        let next = frames(following).next()?;
-        let after = speech(next)?;
-        Some(if in_burst {
-            (rebuild::leading_to(&after), next)
-        } else {
-            (rebuild::between(&before, &after), last)
-        })
+        frame.lsp = self.envelope.calm(frame.lsp, after);
+        Some((frame, model))
     }
 }
 

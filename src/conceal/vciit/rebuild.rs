@@ -5,6 +5,7 @@ use crate::codec::g7231::excitation::Subframe;
 use crate::codec::g7231::frame::Speech;
 use crate::codec::g7231::layout::Layout;
 use crate::codec::g7231::{LAGS, SUBFRAMES};
+use crate::conceal::celp::Source;
 
 /// Gain levels, of 3.2 dB each, by which the pulses of a fully voiced frame are lowered.
 const VOICED_CUT: f32 = 1.5;
@@ -37,32 +38,17 @@ pub fn leading_to(after: &Speech) -> Speech {
 fn bridge(model: &Speech, from: &Subframe, to: &Subframe) -> Speech {
     let mut frame = *model;
     let layout = Layout::standard(model.rate);
-    let lags = pair_lags(from.lag, to.lag);
+    let at = |share: f32| Source::from(from).towards(to.into(), share);
     for (index, subframe) in frame.subframes.iter_mut().enumerate() {
-        subframe.lag = lags[index / 2];
+        // Each two subframes share a lag.
+        let lag = at([0.3, 0.7][index / 2]).lag;
+        subframe.lag = lag.clamp(*LAGS.start(), *LAGS.end());
         subframe.table = layout.tap_table(subframe.lag);
         subframe.taps = taps_between(from, to, subframe.table);
         subframe.repeat = None;
         // Repeated pulses are noise. The more the pitch predictor supplies, the less is wanted.
-        let voicing: f32 = subframe
-            .table
-            .taps(subframe.taps)
-            .iter()
-            .map(|tap| tap * tap)
-            .sum();
-        let share = (index + 1) as f32 / (SUBFRAMES + 1) as f32;
-        let level = from.gain as f32 + share * (to.gain as f32 - from.gain as f32);
-        subframe.gain = (level - VOICED_CUT * voicing.min(1.0)) as usize;
+        let level = at((index + 1) as f32 / (SUBFRAMES + 1) as f32).level;
+        subframe.gain = (level - VOICED_CUT * subframe.voicing().powi(2)) as usize;
     }
     frame
-}
-
-/// Lags that are far apart are a multiple of the period or another sound, and not a glide.
-fn pair_lags(from: usize, to: usize) -> [usize; 2] {
-    let lags = if 4 * from.abs_diff(to) < from {
-        [(7 * from + 3 * to + 5) / 10, (3 * from + 7 * to + 5) / 10]
-    } else {
-        [from, to]
-    };
-    lags.map(|lag| lag.clamp(*LAGS.start(), *LAGS.end()))
 }

@@ -6,6 +6,7 @@
 
 use crate::codec::g7231::excitation::{Subframe, TAPS, TapTable};
 use crate::codec::g7231::spectrum::{HIGH, LOW, LspIndex, MIDDLE};
+use crate::codec::g7231::taming::is_tame;
 use crate::dsp::vq::Codebook;
 use std::array::from_fn;
 use std::sync::LazyLock;
@@ -75,8 +76,11 @@ pub fn taps_between(a: &Subframe, b: &Subframe, wanted: TapTable) -> usize {
     })
 }
 
+/// Leaves out the taps that amplify: held for a whole frame, they make the level grow without end.
 fn codebook<const SIZE: usize>(table: TapTable) -> Codebook<TAPS, SIZE> {
-    Codebook::new(&from_fn(|entry| table.taps(entry)))
+    // The first entry is all zeros too, and wins a tie.
+    let row = |entry| Some(table.taps(entry)).filter(is_tame).unwrap_or_default();
+    Codebook::new(&from_fn(row))
 }
 
 #[cfg(test)]
@@ -102,7 +106,7 @@ mod tests {
     }
 
     #[test]
-    fn taps_between_an_entry_and_itself_are_that_entry() {
+    fn taps_between_an_entry_and_itself_are_that_entry_unless_it_amplifies() {
         for table in [TapTable::Small, TapTable::Large] {
             for taps in 0..table.entries().len() {
                 let subframe = Subframe {
@@ -110,7 +114,9 @@ mod tests {
                     taps,
                     ..Subframe::default()
                 };
-                assert_eq!(taps_between(&subframe, &subframe, table), taps);
+                let chosen = taps_between(&subframe, &subframe, table);
+                assert!(is_tame(&table.taps(chosen)));
+                assert_eq!(chosen == taps, is_tame(&table.taps(taps)));
             }
         }
     }

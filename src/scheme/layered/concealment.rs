@@ -1,111 +1,80 @@
-//! Makes up the excitation and spectrum of periods of which nothing arrived.
+//! Makes up the excitation of periods of which nothing arrived.
 
-use super::PERIOD;
-use super::description::SetCode;
-use super::gain_books::TRAINED;
+use super::description::SubframeCode;
 use crate::codec::g729::delay::Delay;
 use crate::codec::g729::excitation::Excitation;
 use crate::codec::g729::gains::Gains;
-use crate::dsp::lsp::Lsp;
+use crate::conceal::celp::{Bridge, Source};
 use crate::dsp::noise::Noise;
 use crate::dsp::sample::flush;
 
 /// Samples that are made up at a time.
-pub const STEP: usize = 60;
+pub const BLOCK: usize = 60;
 
-/// Steps before the fade begins, 90 ms, and the gain of each step from then on.
-const HELD_STEPS: usize = 12;
+/// Blocks from either side before the fade begins, 90 ms, and the gain of each block from then on.
+const HELD_BLOCKS: usize = 12;
 const FADE: f32 = 0.85;
 /// The share of the last pulses' level that noise has in a voiced gap.
 const VOICED_NOISE: f32 = 0.6;
 
-/// The parameters that a gap should arrive at.
-#[derive(Debug, Clone, Copy)]
-pub struct Goal {
-    steps: usize,
-    lsp: Lsp,
-    delay: Option<Delay>,
-    level: f32,
-}
-
-impl Goal {
-    pub fn new(gap: usize, set: &SetCode, lsp: Lsp) -> Self {
-        let first = set.subframes[0];
-        let [_, level] = first.share.gains.row(&TRAINED, first.gains, 1.0);
-        let delay = first.share.class.has_pitch().then_some(first.pitch.delay());
-        Goal {
-            steps: gap * (PERIOD / STEP),
-            lsp,
-            delay,
-            level,
-        }
-    }
-
-    pub fn further(self, steps: usize) -> Self {
-        Self {
-            steps: self.steps + steps,
-            ..self
-        }
+/// A subframe with these gains, with its lag in thirds of a sample and its level in octaves.
+pub fn source(code: &SubframeCode, [pitch, level]: [f32; 2]) -> Source {
+    let has_pitch = code.share.class.has_pitch();
+    Source {
+        lag: if has_pitch { code.pitch.delay().0 } else { 0 },
+        voicing: pitch,
+        level: level.max(0.01).log2(),
     }
 }
 
+/// Conceals one gap. The default, for a gap at the start of a stream, is silent.
 #[derive(Debug, Clone, Default)]
 pub struct Concealer {
-    delay: Option<Delay>,
-    pitch_gain: f32,
+    bridge: Option<Bridge>,
+    last: Source,
+    /// The level of the block before.
     level: f32,
-    /// Steps since the last subframe that arrived.
-    age: usize,
 }
 
 impl Concealer {
-    /// Takes note of a subframe that arrived.
-    pub fn record(&mut self, delay: Option<Delay>, pitch_gain: f32, level: f32) {
-        *self = Self {
-            delay,
-            pitch_gain,
-            level,
-            age: 0,
-        };
+    pub fn after(last: Source) -> Self {
+        Self {
+            bridge: Some(Bridge::after(last)),
+            last,
+            level: last.level.exp2(),
+        }
     }
 
-    /// Moves `lsp` on by one step, and returns that step's excitation.
-    pub fn next(
+    /// The excitation of the next block. `far` is as [`Bridge::next_block`] takes it.
+    pub fn next_block(
         &mut self,
-        goal: Option<Goal>,
-        lsp: &mut Lsp,
+        far: Option<(Source, usize)>,
         excitation: &mut Excitation,
         noise: &mut Noise,
-    ) -> [f32; STEP] {
-        self.age = self.age.saturating_add(1);
-        let fade = if self.age > HELD_STEPS { FADE } else { 1.0 };
-        let mut pitch = fade * (0.8 + 0.2 * self.pitch_gain).min(0.95);
-        self.level = flush(fade * self.level);
-        if let Some(goal) = goal {
-            let share = 1.0 / (goal.steps + 1) as f32;
-            *lsp = lsp.interpolate(&goal.lsp, share);
-            let change = ((goal.level + 0.1) / (self.level + 0.1)).powf(share);
-            self.level *= change;
-            pitch *= change.sqrt().min(1.0);
-            if let (Some(Delay(from)), Some(Delay(to))) = (self.delay, goal.delay)
-                && from.abs_diff(to) < from / 4
-            {
-                self.delay = Some(Delay(
-                    (from as f32 + share * (to as f32 - from as f32)).round() as usize,
-                ));
-            }
-        }
-        let adaptive = excitation.delayed(self.delay.unwrap_or_default());
-        let gains = match self.delay {
-            Some(_) => Gains {
-                pitch,
-                fixed: VOICED_NOISE * self.level,
-            },
-            None => Gains {
-                pitch: 0.0,
-                fixed: self.level,
-            },
+    ) -> [f32; BLOCK] {
+        let Some(bridge) = &mut self.bridge else {
+            return [0.0; BLOCK];
         };
-        excitation.mix(&adaptive, &[0.0; STEP].map(|_| noise.gaussian()), gains)
+        let (source, distance) = bridge.next_block(far);
+        let fade = FADE.powf(distance.saturating_sub(HELD_BLOCKS) as f32);
+        let level = flush(fade * source.level.exp2());
+        // The periodic part dies away with the level, but does not grow with it.
+        let decay = (level / (self.level + 1e-6)).sqrt().min(1.0);
+        self.level = level;
+        let (pitch, fixed) = match self.last.lag {
+            0 => (0.0, level),
+            _ => (
+                decay * (0.8 + 0.2 * self.last.voicing).min(0.95),
+                VOICED_NOISE * level,
+            ),
+        };
+        let lag = if source.lag == 0 {
+            self.last.lag
+        } else {
+            source.lag
+        };
+        let adaptive = excitation.delayed(Delay(lag).max(Delay::SHORTEST));
+        let pulses = [0.0; BLOCK].map(|_| noise.gaussian());
+        excitation.mix(&adaptive, &pulses, Gains { pitch, fixed })
     }
 }

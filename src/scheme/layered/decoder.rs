@@ -2,7 +2,7 @@
 
 use super::Arrived;
 use super::allocation::Share;
-use super::concealment::{Concealer, Goal, STEP};
+use super::concealment::{BLOCK, Concealer, source};
 use super::description::{SetCode, SubframeCode, unpack_lsps};
 use super::gain_books::{LevelPredictor, TRAINED};
 use super::layout::{Layout, Layouts, Subframe};
@@ -71,19 +71,24 @@ impl SetDecoder for Decoder {
     }
 
     fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
-        let goal = ahead.map(|Ahead { gap, set }| {
-            let code = SetCode::read(self.layout(&set), &set.descriptions);
-            Goal::new(gap, &code, self.first_lsp(&set).1)
+        let far = ahead.map(|Ahead { gap, set }| {
+            let first = SetCode::read(self.layout(&set), &set.descriptions).subframes[0];
+            let source = source(&first, first.share.gains.row(&TRAINED, first.gains, 1.0));
+            (
+                source,
+                self.first_lsp(&set).1,
+                (gap + 1) * out.len() / BLOCK,
+            )
         });
-        let steps = out.len() / STEP;
-        for (index, out) in out.chunks_exact_mut(STEP).enumerate() {
-            let goal = goal.map(|goal| goal.further(steps - index));
-            let excitation = self.concealer.next(
-                goal,
-                &mut self.last_lsp,
-                &mut self.excitation,
-                &mut self.noise,
-            );
+        for (index, out) in out.chunks_exact_mut(BLOCK).enumerate() {
+            let far = far.map(|(source, lsp, blocks)| {
+                let share = 1.0 / (blocks - index + 1) as f32;
+                self.last_lsp = self.last_lsp.interpolate(&lsp, share);
+                (source, blocks - index)
+            });
+            let excitation = self
+                .concealer
+                .next_block(far, &mut self.excitation, &mut self.noise);
             self.synthesis
                 .render(&self.last_lsp.to_lpc(), None, excitation, out);
         }
@@ -138,7 +143,7 @@ impl Decoder {
             levels.record(level);
             let excitation = self.excite::<N>(code, pitch, level);
             let delay = code.share.class.has_pitch().then_some(code.pitch.delay());
-            self.concealer.record(delay, pitch, level);
+            self.concealer = Concealer::after(source(code, [pitch, level]));
             let lpc = layout.interpolate(&self.last_lsp, lsps, index).to_lpc();
             self.synthesis
                 .render(&lpc, delay.map(Delay::lag), excitation, out);

@@ -3,6 +3,7 @@
 use super::{MAX_VECTORS, SetCoder, SetDecoder};
 use crate::codec::Invalid;
 use crate::conceal::Concealment;
+use crate::dsp::limiter::{Limiter, Origin};
 use crate::dsp::lsp::Lsp;
 use crate::scheme::Decoder;
 use crate::scheme::set::{Ahead, Audio, Description, Mode, Set};
@@ -22,6 +23,7 @@ pub struct ParametricDecoder {
     concealment: Concealment,
     /// The last vector that arrived, unless a concealed gap lies between.
     past: Option<Anchor>,
+    limiter: Limiter,
 }
 
 impl ParametricDecoder {
@@ -32,6 +34,7 @@ impl ParametricDecoder {
             periods,
             concealment,
             past: None,
+            limiter: Limiter::default(),
         }
     }
 
@@ -65,6 +68,14 @@ impl ParametricDecoder {
             ..anchor
         });
         self.codec.decode(set, &lsps[..count], out);
+        let origin = if vectors.contains(&None) {
+            Origin::Interpolated
+        } else {
+            Origin::Sent
+        };
+        for period in out.chunks_mut(self.vocoder.frame_samples) {
+            self.limiter.pass(origin, period);
+        }
     }
 }
 
@@ -114,6 +125,8 @@ impl Decoder for ParametricDecoder {
             let samples = extend(out, self.vocoder.frame_samples);
             self.codec
                 .conceal(next.filter(|next| next.set.count() > 0), samples);
+            let origin = next.map_or(Origin::Extrapolated, |_| Origin::Interpolated);
+            self.limiter.pass(origin, samples);
             if self.concealment == Concealment::Silence {
                 samples.fill(0);
             }

@@ -1,7 +1,11 @@
 //! Finds the pitch predictor of a block's residual.
+//!
+//! It looks for the three taps that save most bits, which need not lie at the period. So it needs
+//! the correlations and energies themselves, where `dsp::pitch::lag_scores` gives their ratio.
 
 use super::model::{MAX_LAG, MIN_LAG, PITCH_STEPS, Pitch};
 use super::predictor::{PAST, Track};
+use crate::dsp::pitch::sliding_energies;
 use crate::dsp::vector::{argmax, correlate, energy};
 
 /// About what a pitch costs to send.
@@ -36,11 +40,7 @@ impl PitchFit {
         let total = energy(block) + length as f32;
         let floor = 0.02 * total;
         let mut energies = [0.0; LAGS + 2];
-        let mut running = energy(&residual[..length]);
-        for ((energy, old), new) in energies.iter_mut().zip(residual).zip(&residual[length..]) {
-            *energy = running;
-            running += new * new - old * old;
-        }
+        sliding_energies(residual, length, &mut energies);
         let mut gains = [0.0; LAGS + 2];
         for ((gain, energy), correlation) in gains.iter_mut().zip(&mut energies).zip(&correlations)
         {

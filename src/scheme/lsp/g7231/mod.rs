@@ -2,7 +2,7 @@
 //!
 //! A description is its [`Spectra`], then the excitation, which is the same in all.
 
-mod bridge;
+mod concealment;
 mod packing;
 mod spectra;
 #[cfg(test)]
@@ -17,7 +17,7 @@ use crate::dsp::lpc::Lpc;
 use crate::dsp::lsp::Lsp;
 use crate::scheme::parametric::{MAX_VECTORS, SetCoder, SetDecoder, SetEncoder};
 use crate::scheme::set::{Ahead, MAX_FACTOR, Set};
-use bridge::Bridge;
+use concealment::Concealer;
 use spectra::{Spectra, partner};
 
 /// A stronger postfilter than the standard's, against the noise of the sparser excitation.
@@ -155,7 +155,7 @@ fn spectra_of(set: &Set<'_>) -> [Option<Spectra>; MAX_FACTOR] {
 struct Decoder {
     allocation: &'static Allocation,
     codec: g7231::Decoder,
-    bridge: Bridge,
+    concealer: Concealer,
 }
 
 impl Decoder {
@@ -163,7 +163,7 @@ impl Decoder {
         Self {
             allocation,
             codec: g7231::Decoder::new(POSTFILTER_ZEROS),
-            bridge: Bridge::default(),
+            concealer: Concealer::default(),
         }
     }
 
@@ -197,7 +197,7 @@ impl SetDecoder for Decoder {
             };
         }
         let subframes = self.subframes(set);
-        self.bridge.remember(subframes[SUBFRAMES - 1]);
+        self.concealer.remember(&subframes[SUBFRAMES - 1]);
         self.codec.play(
             self.allocation.layout(factor),
             &subframes,
@@ -208,8 +208,8 @@ impl SetDecoder for Decoder {
 
     fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut [i16]) {
         let spectrum = self.bridge_lsp(*self.codec.spectrum(), ahead);
-        let far = ahead.map(|ahead| (self.subframes(&ahead.set)[0], ahead.gap));
-        let subframes = self.bridge.frame(far);
+        let far = ahead.map(|ahead| ((&self.subframes(&ahead.set)[0]).into(), ahead.gap));
+        let subframes = self.concealer.frame(far);
         self.codec
             .play(&Layout::standard(Rate::Mpmlq), &subframes, &[spectrum], out);
     }
