@@ -1,12 +1,14 @@
 //! A second-order recursive filter, for the high-pass and band-pass stages around a codec.
 
-use super::sample::flush;
+use super::recursion::all_pole;
+use multiversion::multiversion;
 
 /// (b₀ + b₁z⁻¹ + b₂z⁻²) / (1 + a₁z⁻¹ + a₂z⁻²), with its state.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Biquad {
     b: [f32; 3],
     a: [f32; 2],
+    /// The last two of each, oldest first.
     inputs: [f32; 2],
     outputs: [f32; 2],
 }
@@ -23,15 +25,18 @@ impl Biquad {
 
     /// Filters in place.
     pub fn filter(&mut self, signal: &mut [f32]) {
-        let ([b0, b1, b2], [a1, a2]) = (self.b, self.a);
-        let ([mut x1, mut x2], [mut y1, mut y2]) = (self.inputs, self.outputs);
-        for sample in signal {
-            let x = *sample;
-            *sample = b0 * x + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1;
-            (x2, x1, y2, y1) = (x1, x, y1, *sample);
-        }
-        (self.inputs, self.outputs) = ([x1, x2], [flush(y1), flush(y2)]);
+        filter(self, signal);
     }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn filter(biquad: &mut Biquad, signal: &mut [f32]) {
+    let ([b0, b1, b2], [mut second, mut last]) = (biquad.b, biquad.inputs);
+    for sample in signal.iter_mut() {
+        (*sample, second, last) = (b0 * *sample + b1 * last + b2 * second, last, *sample);
+    }
+    biquad.inputs = [second, last];
+    all_pole(&biquad.a, signal, &mut biquad.outputs);
 }
 
 #[cfg(test)]

@@ -89,11 +89,17 @@ impl Lpc {
 
     /// Filters through A(z). `signal` is [`ORDER`] samples of history, then as many as `out`.
     pub fn residual(&self, signal: &[f32], out: &mut [f32]) {
+        correlate(&self.taps(), signal, out);
+    }
+
+    /// A(z) as a kernel for [`correlate`]: the oldest sample's tap first.
+    #[inline(always)]
+    pub fn taps(&self) -> [f32; ORDER + 1] {
         let mut taps = [1.0; ORDER + 1];
         for (tap, &a) in taps.iter_mut().zip(self.0.iter().rev()) {
             *tap = a;
         }
-        correlate(&taps, signal, out);
+        taps
     }
 
     /// Filters through A(z) in place.
@@ -126,36 +132,9 @@ impl Lpc {
     }
 }
 
-/// The newest output enters each sum last, so one sample waits for the one before it only as long
-/// as a multiplication and a subtraction take. The history turns in place, and stays in registers.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn all_pole(a: &[f32; ORDER], signal: &mut [f32], memory: &mut [f32; ORDER]) {
-    #[inline(always)]
-    fn step(a: &[f32; ORDER], past: &mut [f32; ORDER], oldest: usize, sample: &mut f32) {
-        for age in 0..ORDER {
-            *sample -= a[ORDER - 1 - age] * past[(oldest + age) % ORDER];
-        }
-        past[oldest] = *sample;
-    }
-    let mut past = *memory;
-    let (turns, rest) = signal.as_chunks_mut::<ORDER>();
-    for [s0, s1, s2, s3, s4, s5, s6, s7, s8, s9] in turns {
-        step(a, &mut past, 0, s0);
-        step(a, &mut past, 1, s1);
-        step(a, &mut past, 2, s2);
-        step(a, &mut past, 3, s3);
-        step(a, &mut past, 4, s4);
-        step(a, &mut past, 5, s5);
-        step(a, &mut past, 6, s6);
-        step(a, &mut past, 7, s7);
-        step(a, &mut past, 8, s8);
-        step(a, &mut past, 9, s9);
-    }
-    for sample in rest {
-        step(a, &mut past, 0, sample);
-        past = std::array::from_fn(|i| past[(i + 1) % ORDER]);
-    }
-    *memory = past.map(flush);
+    super::recursion::all_pole(a, signal, memory);
 }
 
 #[cfg(test)]

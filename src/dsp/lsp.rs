@@ -48,6 +48,12 @@ impl Lsp {
     /// Sorts the frequencies and moves them to lie from `lowest` to `highest`, at least `gap`
     /// apart, which makes the filter stable.
     pub fn stabilize(&mut self, lowest: f32, gap: f32, highest: f32) {
+        let fits = (1..ORDER).fold(true, |fits, i| {
+            fits & (self.0[i] - self.0[i - 1] > 1.001 * gap)
+        });
+        if fits && self.0[0] >= lowest && self.0[ORDER - 1] <= highest {
+            return;
+        }
         if !self.0.is_sorted() {
             self.0.sort_unstable_by(f32::total_cmp);
         }

@@ -17,6 +17,7 @@ pub mod pitch;
 pub mod postfilter;
 pub mod radix;
 pub mod range;
+pub mod recursion;
 pub mod resample;
 pub mod sample;
 pub mod stretch;

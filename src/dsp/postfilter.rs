@@ -4,7 +4,7 @@
 
 use super::lpc::{Lpc, Memory};
 use super::sample::flush;
-use super::vector::{LANES, dot, energy};
+use super::vector::{LANES, dot, dot_inline, energy};
 use multiversion::multiversion;
 
 /// A(z/γ₁)/A(z/γ₂), with its state. It is also an encoder's perceptual weighting filter.
@@ -35,7 +35,7 @@ pub struct Tilt {
 
 impl Tilt {
     /// Filters in place. A negative `mu` lifts the high frequencies.
-    #[inline]
+    #[inline(always)]
     pub fn filter(&mut self, mu: f32, signal: &mut [f32]) {
         let mut last = self.last;
         for sample in signal {
@@ -68,36 +68,37 @@ impl GainControl {
 
     /// Scales `signal` towards having `wanted_energy`.
     pub fn restore(&mut self, wanted_energy: f32, signal: &mut [f32]) {
-        let actual = energy(signal);
-        let ratio = if actual > 1e-12 {
-            wanted_energy / actual
+        restore(self, wanted_energy, signal);
+    }
+
+    /// The same for use inside a `multiversion` function.
+    #[inline(always)]
+    pub fn restore_inline(&mut self, wanted_energy: f32, signal: &mut [f32]) {
+        let actual = dot_inline(signal, signal);
+        let goal = if actual > 1e-12 {
+            (wanted_energy / actual).sqrt()
         } else {
             1.0
         };
-        self.approach(ratio.sqrt(), signal);
-    }
-
-    /// Scales `signal` by a gain that moves towards `goal`.
-    pub fn approach(&mut self, goal: f32, signal: &mut [f32]) {
-        self.gain = goal + glide(goal, flush(self.gain - goal), &self.remaining, signal);
+        let mut excess = flush(self.gain - goal);
+        let (blocks, rest) = signal.as_chunks_mut::<LANES>();
+        for block in blocks {
+            for (sample, remaining) in block.iter_mut().zip(self.remaining) {
+                *sample *= goal + excess * remaining;
+            }
+            excess *= self.remaining[LANES - 1];
+        }
+        for sample in rest {
+            excess *= self.remaining[0];
+            *sample *= goal + excess;
+        }
+        self.gain = goal + excess;
     }
 }
 
-/// Applies the gain `goal + excess`, where `excess` decays. Returns what is left of it.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn glide(goal: f32, mut excess: f32, remaining: &[f32; LANES], signal: &mut [f32]) -> f32 {
-    let (blocks, rest) = signal.as_chunks_mut::<LANES>();
-    for block in blocks {
-        for lane in 0..LANES {
-            block[lane] *= goal + excess * remaining[lane];
-        }
-        excess *= remaining[LANES - 1];
-    }
-    for sample in rest {
-        excess *= remaining[0];
-        *sample *= goal + excess;
-    }
-    excess
+fn restore(control: &mut GainControl, wanted_energy: f32, signal: &mut [f32]) {
+    control.restore_inline(wanted_energy, signal);
 }
 
 #[cfg(test)]

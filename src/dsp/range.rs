@@ -1,41 +1,65 @@
-//! Range coding into the fewest bytes, over `constriction`'s coder with 32-bit words.
+//! Range coding into the fewest bytes, as docs/formats/shadow.md specifies it.
 //!
-//! A symbol is a part of `0..TOTAL`. Words are big-endian, and a reader takes every byte past the
-//! end to be zero, so a writer stops at the first byte that settles the message.
+//! A symbol is a part of `0..TOTAL`. Words have 32 bits and are big-endian, and a reader takes every
+//! byte past the end to be zero, so a writer stops at the first byte that settles the message.
 
-use constriction::backends::{ReadWords, WriteWords};
-use constriction::stream::model::{DecoderModel, EncoderModel, EntropyModel};
-use constriction::stream::queue::{EncoderSituation, RangeDecoder, RangeEncoder};
-use constriction::stream::{Decode, Encode};
-use constriction::{Queue, UnwrapInfallible};
-use std::borrow::Borrow;
-use std::convert::Infallible;
-use std::num::NonZeroU32;
 use std::ops::Range;
 
-const PRECISION: usize = 24;
+const PRECISION: u32 = 24;
 /// What the probabilities of all symbols add up to.
 pub const TOTAL: u32 = 1 << PRECISION;
 
 /// Appends a message to a vector.
 pub struct Writer<'a> {
-    coder: RangeEncoder<u32, u64, Sink<'a>>,
+    out: &'a mut Vec<u8>,
     start: usize,
+    /// The interval that the message lies in, after the bytes that are written.
+    lower: u64,
+    range: u64,
+    /// Whether `lower` has overflowed into those bytes.
+    carry: bool,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(out: &'a mut Vec<u8>) -> Self {
         Self {
             start: out.len(),
-            coder: RangeEncoder::with_backend(Sink(out)),
+            out,
+            lower: 0,
+            range: u64::MAX,
+            carry: false,
         }
     }
 
     /// Writes the symbol that has this part, which is not empty.
     #[inline(always)]
     pub fn put(&mut self, part: Range<u32>) {
-        let written = self.coder.encode_symbol((), Part(part));
-        debug_assert!(written.is_ok());
+        debug_assert!(part.start < part.end && part.end <= TOTAL);
+        let unit = self.range >> PRECISION;
+        self.raise(unit * u64::from(part.start));
+        self.range = unit * u64::from(part.end - part.start);
+        if self.range >> 32 == 0 {
+            self.shift_out();
+        }
+    }
+
+    #[inline(always)]
+    fn raise(&mut self, step: u64) {
+        let (lower, carry) = self.lower.overflowing_add(step);
+        (self.lower, self.carry) = (lower, self.carry | carry);
+    }
+
+    #[inline(always)]
+    fn shift_out(&mut self) {
+        for word in self.out[self.start..].as_chunks_mut().0.iter_mut().rev() {
+            let (sum, carry) = u32::from_be_bytes(*word).overflowing_add(self.carry.into());
+            (*word, self.carry) = (sum.to_be_bytes(), carry);
+            if !carry {
+                break;
+            }
+        }
+        self.out.extend_from_slice(&self.lower.to_be_bytes()[..4]);
+        (self.lower, self.range) = (self.lower << 32, self.range << 32);
     }
 
     /// Writes one of `count` equally likely values.
@@ -44,48 +68,64 @@ impl<'a> Writer<'a> {
     }
 
     /// Ends the message, which takes at least one byte.
-    pub fn finish(self) {
-        let (Sink(out), state, situation) = self.coder.into_raw_parts();
-        let (lower, range) = (state.lower(), state.range().get());
-        let to_boundary = |bytes: u32| lower.wrapping_neg() & (u64::MAX >> (8 * bytes));
-        let padding = (1..=4).map(to_boundary).find(|&padding| padding < range);
-        let (point, carry) = lower.overflowing_add(padding.unwrap_or(0));
-        if let EncoderSituation::Inverted(count, first) = situation {
-            out.extend((first + u32::from(carry)).to_be_bytes());
-            let filler = if carry { 0 } else { 0xff };
-            out.resize(out.len() + 4 * (count.get() - 1), filler);
-        }
-        out.extend(((point >> 32) as u32).to_be_bytes());
-        while out.len() > self.start + 1 && out.last() == Some(&0) {
-            out.pop();
+    pub fn finish(mut self) {
+        let to_boundary = |bytes: u32| self.lower.wrapping_neg() & (u64::MAX >> (8 * bytes));
+        let padding = (1..=4).map(to_boundary).find(|&step| step < self.range);
+        self.raise(padding.unwrap_or(0));
+        self.shift_out();
+        while self.out.len() > self.start + 1 && self.out.last() == Some(&0) {
+            self.out.pop();
         }
     }
 }
 
 /// Reads a message. Any bytes read as some symbols.
 pub struct Reader<'a> {
-    coder: RangeDecoder<u32, u64, Source<'a>>,
+    unread: &'a [u8],
+    /// How far into the interval the message lies.
+    code: u64,
+    range: u64,
     sound: bool,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self {
-            coder: RangeDecoder::with_backend(Source(bytes)).unwrap_infallible(),
+        let mut reader = Self {
+            unread: bytes,
+            code: 0,
+            range: u64::MAX,
             sound: true,
-        }
+        };
+        reader.shift_in();
+        reader.shift_in();
+        reader
+    }
+
+    #[inline(always)]
+    fn shift_in(&mut self) {
+        let word = match self.unread.first_chunk() {
+            Some(&word) => word,
+            None => std::array::from_fn(|index| self.unread.get(index).copied().unwrap_or(0)),
+        };
+        self.unread = self.unread.get(4..).unwrap_or_default();
+        self.code = self.code << 32 | u64::from(u32::from_be_bytes(word));
     }
 
     /// Reads a symbol. `find` gives the one whose part holds a point of `0..TOTAL`, and that part.
     #[inline(always)]
-    pub fn get<T>(&mut self, find: impl Fn(u32) -> (T, Range<u32>)) -> T {
-        match self.coder.decode_symbol(Finder(&find)) {
-            Ok(symbol) => symbol,
-            Err(_) => {
-                self.sound = false;
-                find(0).0
-            }
+    pub fn get<T>(&mut self, find: impl FnOnce(u32) -> (T, Range<u32>)) -> T {
+        let unit = self.range >> PRECISION;
+        if self.code >> PRECISION >= unit {
+            (self.code, self.sound) = (0, false);
         }
+        let (symbol, part) = find((self.code / unit) as u32);
+        self.code -= unit * u64::from(part.start);
+        self.range = unit * u64::from(part.end - part.start);
+        if self.range >> 32 == 0 {
+            self.range <<= 32;
+            self.shift_in();
+        }
+        symbol
     }
 
     /// Reads one of `count` equally likely values.
@@ -107,69 +147,6 @@ fn uniform(value: u32, count: u32) -> Range<u32> {
     let width = TOTAL / count;
     let last = value + 1 == count;
     value * width..if last { TOTAL } else { (value + 1) * width }
-}
-
-#[inline(always)]
-fn width(part: &Range<u32>) -> NonZeroU32 {
-    debug_assert!(part.start < part.end && part.end <= TOTAL);
-    NonZeroU32::new(part.end - part.start).unwrap_or(NonZeroU32::MIN)
-}
-
-struct Part(Range<u32>);
-
-impl EntropyModel<PRECISION> for Part {
-    type Symbol = ();
-    type Probability = u32;
-}
-
-impl EncoderModel<PRECISION> for Part {
-    #[inline(always)]
-    fn left_cumulative_and_probability(&self, _: impl Borrow<()>) -> Option<(u32, NonZeroU32)> {
-        Some((self.0.start, width(&self.0)))
-    }
-}
-
-struct Finder<'a, F>(&'a F);
-
-impl<T, F: Fn(u32) -> (T, Range<u32>)> EntropyModel<PRECISION> for Finder<'_, F> {
-    type Symbol = T;
-    type Probability = u32;
-}
-
-impl<T, F: Fn(u32) -> (T, Range<u32>)> DecoderModel<PRECISION> for Finder<'_, F> {
-    #[inline(always)]
-    fn quantile_function(&self, point: u32) -> (T, u32, NonZeroU32) {
-        let (symbol, part) = self.0(point);
-        (symbol, part.start, width(&part))
-    }
-}
-
-struct Sink<'a>(&'a mut Vec<u8>);
-
-impl WriteWords<u32> for Sink<'_> {
-    type WriteError = Infallible;
-
-    #[inline]
-    fn write(&mut self, word: u32) -> Result<(), Infallible> {
-        self.0.extend_from_slice(&word.to_be_bytes());
-        Ok(())
-    }
-}
-
-struct Source<'a>(&'a [u8]);
-
-impl ReadWords<u32, Queue> for Source<'_> {
-    type ReadError = Infallible;
-
-    #[inline]
-    fn read(&mut self) -> Result<Option<u32>, Infallible> {
-        let word = match self.0.first_chunk() {
-            Some(&word) => word,
-            None => std::array::from_fn(|index| self.0.get(index).copied().unwrap_or(0)),
-        };
-        self.0 = self.0.get(4..).unwrap_or_default();
-        Ok(Some(u32::from_be_bytes(word)))
-    }
 }
 
 #[cfg(test)]

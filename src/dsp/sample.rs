@@ -39,8 +39,14 @@ pub fn to_pcm(signal: &[f32], out: &mut [i16]) {
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn saturate(signal: &mut [f32]) {
     for value in signal {
-        *value = flush(*value).clamp(-32768.0, 32767.0);
+        *value = saturated(*value);
     }
+}
+
+/// The same for one value.
+#[inline(always)]
+pub fn saturated(value: f32) -> f32 {
+    flush(value).clamp(-32768.0, 32767.0)
 }
 
 #[cfg(test)]

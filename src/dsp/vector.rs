@@ -51,19 +51,26 @@ pub fn correlate(kernel: &[f32], signal: &[f32], out: &mut [f32]) {
     }
 }
 
+/// [`correlate`] at `SHIFTS` shifts, for use inside another `multiversion` function.
+#[inline(always)]
+pub fn correlate_inline<const SHIFTS: usize>(kernel: &[f32], signal: &[f32]) -> [f32; SHIFTS] {
+    let windows = signal[..kernel.len() + SHIFTS - 1].windows(SHIFTS);
+    let mut sums = [0.0; SHIFTS];
+    for (tap, window) in kernel.iter().zip(windows) {
+        for lane in 0..SHIFTS {
+            sums[lane] += tap * window[lane];
+        }
+    }
+    sums
+}
+
 /// Keeps `BLOCK` sums in registers. The last block overlaps the one before it if need be.
 #[inline(always)]
 fn correlate_in_blocks<const BLOCK: usize>(kernel: &[f32], signal: &[f32], out: &mut [f32]) {
     let last = out.len() - BLOCK;
     for start in (0..out.len()).step_by(BLOCK) {
         let start = start.min(last);
-        let windows = signal[start..start + kernel.len() + BLOCK - 1].windows(BLOCK);
-        let mut sums = [0.0; BLOCK];
-        for (tap, window) in kernel.iter().zip(windows) {
-            for lane in 0..BLOCK {
-                sums[lane] += tap * window[lane];
-            }
-        }
+        let sums = correlate_inline::<BLOCK>(kernel, &signal[start..]);
         out[start..start + BLOCK].copy_from_slice(&sums);
     }
 }

@@ -3,7 +3,9 @@
 use super::postfilter::{Postfilter, Strength};
 use crate::dsp::biquad::Biquad;
 use crate::dsp::lpc::{Lpc, Memory};
-use crate::dsp::sample::{saturate, to_pcm};
+use crate::dsp::recursion::all_pole;
+use crate::dsp::sample::{saturated, to_pcm};
+use multiversion::multiversion;
 
 /// Equation 91, a high-pass filter at 100 Hz, and the doubling back to full scale.
 const OUTPUT_FILTER: Biquad = Biquad::new(
@@ -35,12 +37,24 @@ impl Synthesis {
         mut signal: [f32; N],
         out: &mut [i16],
     ) {
-        lpc.synthesize(&mut signal, &mut self.memory);
-        // Stable filters that change at random can still grow together.
-        saturate(&mut signal);
-        self.memory.push(&signal);
-        self.postfilter.filter(lpc, lag, &mut signal);
+        render(self, lpc, lag, &mut signal);
         self.output_filter.filter(&mut signal);
         to_pcm(&signal, out);
     }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn render<const N: usize>(
+    state: &mut Synthesis,
+    lpc: &Lpc,
+    lag: Option<usize>,
+    signal: &mut [f32; N],
+) {
+    all_pole(&lpc.0, signal, &mut state.memory.0);
+    // Stable filters that change at random can still grow together.
+    for value in signal.iter_mut() {
+        *value = saturated(*value);
+    }
+    state.memory.push(signal);
+    state.postfilter.filter(lpc, lag, signal);
 }

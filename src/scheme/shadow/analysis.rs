@@ -2,7 +2,7 @@
 
 use super::model::{self, MAX_BLOCK, Model, ORDER, Pitch, blocks};
 use super::pitch::PitchFit;
-use super::predictor::{Filter, PAST, Predictor, Track};
+use super::predictor::{Filter, PAST, Predictor, RUN, Track};
 use crate::codec::g711::Law;
 use crate::dsp::vector::dot_inline as dot;
 use multiversion::multiversion;
@@ -33,6 +33,7 @@ pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
     analyses.clear();
     let mut predictor = Predictor::new();
     for block in blocks(codes.len()) {
+        predictor.advance(block.start - predictor.before);
         let length = block.len();
         let mut samples = [0; MAX_BLOCK];
         for (sample, &code) in samples.iter_mut().zip(&codes[block]) {
@@ -48,14 +49,19 @@ pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
         let fit = PitchFit::search(&track, length, predictor.before);
         model.pitch = fit.pitch;
         filter.set_pitch(model.pitch);
-        let mut sum = 0;
-        for (at, (guess, &sample)) in guesses.iter_mut().zip(samples).enumerate() {
-            *guess += filter.periodic(&predictor.residual, at);
-            sum += filter.settle(
-                predictor.before + at,
-                (i32::from(sample) - *guess).abs().min(65535),
-            );
+        let runs = guesses.as_chunks_mut::<RUN>().0.iter_mut();
+        for (guesses, start) in runs.zip((0..length).step_by(RUN)) {
+            let periodic = filter.periodic_run(&predictor.residual, start);
+            guesses
+                .iter_mut()
+                .zip(periodic)
+                .for_each(|(guess, periodic)| *guess += periodic);
         }
+        let mut errors = [0; MAX_BLOCK];
+        for ((error, guess), &sample) in errors.iter_mut().zip(&guesses).zip(samples) {
+            *error = (i32::from(sample) - guess).abs().min(65535);
+        }
+        let sum = filter.settled_sum(predictor.before, &errors[..length], 1);
         analyses.push(Analysis {
             model,
             filter,
@@ -66,7 +72,6 @@ pub fn analyse(law: Law, codes: &[u8], analyses: &mut Vec<Analysis>) {
             residual: std::array::from_fn(|at| track[PAST + at]),
             before: predictor.before,
         });
-        predictor.advance(length);
     }
 }
 

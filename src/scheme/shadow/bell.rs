@@ -15,17 +15,19 @@ const HALF: u32 = (TOTAL - MAX_SYMBOLS) / 2;
 /// The table of the tail has this many points to a scale, and ends after this many.
 const POINTS_PER_SCALE: usize = 8;
 const POINTS: usize = 255;
+/// Zeros fill the table up to a power of two, so that a look-up needs no check.
+const TAIL_LENGTH: usize = 512;
 
 /// The mass beyond each point, and zero from the last one on.
-static TAIL: [u32; POINTS + 2] = tail_table();
+static TAIL: [u32; TAIL_LENGTH + 1] = tail_table();
 /// The deviation from the mean, in 256ths of the scale, at each 1024th of the mass.
 static DEVIATION: [i16; 1024] = deviation_table();
 
 /// For even ν, with u = t / √(ν + t²) and v = 1 - u², the mass within ±t is
 /// u (1 + v/2 + 3v²/8 + …), to ν/2 terms.
-const fn tail_table() -> [u32; POINTS + 2] {
+const fn tail_table() -> [u32; TAIL_LENGTH + 1] {
     const ONE: i128 = 1 << 60;
-    let mut table = [0; POINTS + 2];
+    let mut table = [0; TAIL_LENGTH + 1];
     let mut point = 0;
     while point < POINTS {
         let nu = DEGREES_OF_FREEDOM * (POINTS_PER_SCALE * POINTS_PER_SCALE) as i128;
@@ -160,20 +162,90 @@ impl Bell {
 
     #[inline(always)]
     fn part(&self, alphabet: &impl Alphabet, symbol: i32) -> Range<u32> {
-        let (first, last) = alphabet.ends();
-        debug_assert!((first..=last).contains(&symbol));
-        let before = (symbol - first) as u32;
-        let start = self.mass_below(alphabet.edge(symbol)) + before;
-        let end = self.mass_below(alphabet.edge(symbol + 1)) + before + 1;
-        (if symbol == first { 0 } else { start })..if symbol == last { TOTAL } else { end }
+        let lower = mass_below(self.place(alphabet.edge(symbol)));
+        let upper = mass_below(self.place(alphabet.edge(symbol + 1)));
+        part(alphabet, symbol, lower..upper)
     }
 
+    /// Where a value lies in the table of the tail, in 4096ths of a point. Below the mean, the
+    /// bits are inverted.
     #[inline(always)]
-    fn mass_below(&self, value: i32) -> u32 {
+    fn place(&self, value: i32) -> i32 {
         let position = u64::from(value.abs_diff(self.mean)) * u64::from(self.reciprocal);
-        let point = (position >> 29).min(POINTS as u64) as usize;
-        let between = ((position >> 17) & 0xfff) as u32;
-        let tail = TAIL[point] - (((TAIL[point] - TAIL[point + 1]) * between) >> 12);
-        std::hint::select_unpredictable(value < self.mean, tail, 2 * HALF - tail)
+        // What lies beyond the table is all the same, so the high word only needs to show it.
+        let (scales, fraction) = ((position >> 32) as u32, position as u32);
+        let place = (scales.min(32) << 15 | fraction >> 17) as i32;
+        place ^ -i32::from(value < self.mean)
+    }
+}
+
+/// The part of a symbol, from the mass below each of its edges.
+#[inline(always)]
+fn part(alphabet: &impl Alphabet, symbol: i32, mass: Range<u32>) -> Range<u32> {
+    let (first, last) = alphabet.ends();
+    debug_assert!((first..=last).contains(&symbol));
+    let before = (symbol - first) as u32;
+    let (start, end) = (mass.start + before, mass.end + before + 1);
+    (if symbol == first { 0 } else { start })..if symbol == last { TOTAL } else { end }
+}
+
+/// The points of the tail on either side of a place.
+#[inline(always)]
+fn points(place: i32) -> [u32; 2] {
+    let point = ((place ^ (place >> 31)) >> 12) as usize % TAIL_LENGTH;
+    [TAIL[point], TAIL[point + 1]]
+}
+
+#[inline(always)]
+fn interpolate(place: i32, [near, far]: [u32; 2]) -> u32 {
+    let between = (place ^ (place >> 31)) as u32 & 0xfff;
+    let tail = near - (((near - far) * between) >> 12);
+    std::hint::select_unpredictable(place < 0, tail, 2 * HALF - tail)
+}
+
+#[inline(always)]
+fn mass_below(place: i32) -> u32 {
+    interpolate(place, points(place))
+}
+
+/// Writes each symbol under the bell with its mean, in whole samples, and its scale. It gives the
+/// bytes that [`Bell::write`] would, but most of the work is done on whole vectors.
+#[inline(always)]
+pub fn write_all<const N: usize>(
+    writer: &mut Writer<'_>,
+    alphabet: &impl Alphabet,
+    symbols: &[i32],
+    means: &[i32; N],
+    scales: &[u32; N],
+) {
+    // Adding 2⁵² leaves the nearest integer in the low bits. Unlike integer division, this
+    // vectorises, and it is exact because no quotient comes within 2⁻³³ of itself of a tie.
+    const ROUNDER: f64 = (1u64 << 52) as f64;
+    let length = symbols.len().min(N);
+    let (mut lowers, mut uppers) = ([0; N], [0; N]);
+    for at in 0..length {
+        (lowers[at], uppers[at]) = (alphabet.edge(symbols[at]), alphabet.edge(symbols[at] + 1));
+    }
+    for at in 0..length {
+        let scale = scales[at].max(1);
+        let quotient = (f64::from(u32::MAX) + 0.5) / f64::from(scale as i32);
+        let bell = Bell {
+            mean: means[at] << FRACTION,
+            scale,
+            reciprocal: (quotient - 0.5 + ROUNDER).to_bits() as u32,
+        };
+        (lowers[at], uppers[at]) = (bell.place(lowers[at]), bell.place(uppers[at]));
+    }
+    let mut pairs = [[[0; 2]; N]; 2];
+    for at in 0..length {
+        (pairs[0][at], pairs[1][at]) = (points(lowers[at]), points(uppers[at]));
+    }
+    for at in 0..length {
+        let mass = interpolate(lowers[at], pairs[0][at])..interpolate(uppers[at], pairs[1][at]);
+        let part = part(alphabet, symbols[at], mass);
+        (lowers[at], uppers[at]) = (part.start as i32, part.end as i32);
+    }
+    for at in 0..length {
+        writer.put(lowers[at] as u32..uppers[at] as u32);
     }
 }

@@ -2,7 +2,7 @@
 //! distribution gives to its decision interval.
 
 use super::analysis::Analysis;
-use super::bell::{Alphabet, Bell, FRACTION};
+use super::bell::{Alphabet, Bell, FRACTION, write_all};
 use super::model::{MAX_BLOCK, Model, blocks};
 use super::predictor::{Filter, Predictor};
 use super::spread::{Spread, magnitude};
@@ -10,10 +10,19 @@ use crate::codec::g711::Law;
 use crate::dsp::range::{Reader, Writer};
 use crate::scheme::set::Audio;
 use multiversion::multiversion;
+use std::sync::LazyLock;
 
 /// How many levels a block can have, half an octave apart.
 const LEVELS: u32 = 28;
 const MU_NEGATIVE_ZERO: u8 = 0x7f;
+
+/// For A-law and µ-law, the symbol of every fourth sample value from the lowest on.
+static SYMBOLS: LazyLock<[[i8; 1 << 14]; 2]> = LazyLock::new(|| {
+    [Law::A, Law::Mu].map(|law| {
+        let sample = |index: usize| (4 * index as i32 - 32766) as i16;
+        std::array::from_fn(|index| symbol(law, law.encode(sample(index))) as i8)
+    })
+});
 
 /// The codes of a law in the order of their values: -128 to -1 are negative, 0 to 127 positive.
 pub struct Codes {
@@ -41,7 +50,7 @@ impl Codes {
 
     fn intervals(&self, two_zeros: bool) -> Intervals<'_> {
         Intervals {
-            law: self.law,
+            symbols: &SYMBOLS[self.law as usize],
             edges: &self.edges[usize::from(two_zeros)],
         }
     }
@@ -59,7 +68,7 @@ fn symbol(law: Law, code: u8) -> i32 {
 }
 
 struct Intervals<'a> {
-    law: Law,
+    symbols: &'a [i8; 1 << 14],
     edges: &'a [i32; 257],
 }
 
@@ -76,8 +85,8 @@ impl Alphabet for Intervals<'_> {
 
     #[inline(always)]
     fn near(&self, value: i32) -> i32 {
-        let sample = ((value + 8) >> FRACTION).clamp(-32768, 32767);
-        symbol(self.law, self.law.encode(sample as i16))
+        let index = (value >> (FRACTION + 2)) + (1 << 13);
+        self.symbols[index as usize % (1 << 14)].into()
     }
 }
 
@@ -102,13 +111,23 @@ pub fn write(writer: &mut Writer, alphabet: &Codes, codes: &[u8], analyses: &[An
         let level = ((2.0 * mean_error.log2() + 0.5) as u32).min(LEVELS - 1);
         model.write(writer);
         writer.put_uniform(level, LEVELS);
-        spread.start(magnitude(2 * level));
-        for (at, (&code, guess)) in codes[block.clone()].iter().zip(guesses).enumerate() {
-            let bell = Bell::new(guess << FRACTION, spread.scale(filter, at));
-            bell.write(writer, &intervals, symbol(law, code));
-            spread.learn(filter, at, i32::from(law.decode(code)) - guess);
+        spread.start(block.len(), magnitude(2 * level));
+        let (mut symbols, mut errors) = ([0; MAX_BLOCK], [0; MAX_BLOCK]);
+        let codes = &codes[block.clone()];
+        for (out, &code) in symbols.iter_mut().zip(codes) {
+            *out = symbol(law, code);
         }
-        spread.advance(block.len());
+        for ((error, &code), guess) in errors.iter_mut().zip(codes).zip(guesses) {
+            *error = i32::from(law.decode(code)) - guess;
+        }
+        let scales = spread.scales(filter, &errors[..block.len()]);
+        write_all(
+            writer,
+            &intervals,
+            &symbols[..block.len()],
+            guesses,
+            &scales,
+        );
     }
 }
 
@@ -119,8 +138,9 @@ pub fn read(reader: &mut Reader, alphabet: &Codes, frame_size: usize, out: &mut 
     let intervals = alphabet.intervals(law == Law::Mu && reader.get_uniform(2) == 1);
     let (mut predictor, mut spread) = (Predictor::new(), Spread::new());
     for block in blocks(frame_size) {
+        predictor.advance(block.start - predictor.before);
         let filter = Filter::new(&Model::read(reader));
-        spread.start(magnitude(2 * reader.get_uniform(LEVELS)));
+        spread.start(block.len(), magnitude(2 * reader.get_uniform(LEVELS)));
         let mut codes = [0; MAX_BLOCK];
         let codes = &mut codes[..block.len()];
         for (at, slot) in codes.iter_mut().enumerate() {
@@ -128,12 +148,10 @@ pub fn read(reader: &mut Reader, alphabet: &Codes, frame_size: usize, out: &mut 
             let bell = Bell::new(guess.value << FRACTION, spread.scale(&filter, at));
             *slot = code(law, bell.read(reader, &intervals));
             let sample = law.decode(*slot);
-            predictor.learn(&filter, at, guess, sample);
+            predictor.learn(&filter, at, guess, sample.into());
             spread.learn(&filter, at, i32::from(sample) - guess.value);
         }
         out.codes.extend_from_slice(codes);
         out.samples.extend_from_slice(predictor.block(block.len()));
-        predictor.advance(block.len());
-        spread.advance(block.len());
     }
 }

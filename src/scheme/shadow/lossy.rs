@@ -1,9 +1,11 @@
 //! The blocks of a shadow: predictive quantisation, with the noise shaped like the speech.
 
 use super::analysis::Analysis;
-use super::bell::{Alphabet, Bell, FRACTION};
+use super::bell::{Alphabet, Bell, FRACTION, write_all};
 use super::model::{MAX_BLOCK, Model, ORDER};
-use super::predictor::{Filter, PAST, Predictor, TAP_BITS, Taps, Track, saturate};
+use super::predictor::{
+    Filter, PAST, Predictor, RUN, Signal, TAP_BITS, Taps, Track, saturate, seldom_clamp,
+};
 use super::spread::{Spread, magnitude};
 use crate::dsp::range::{Reader, Writer};
 use multiversion::multiversion;
@@ -57,7 +59,7 @@ impl Steps {
     fn quantize(&self, error: i32) -> i32 {
         let rounding = if error < 0 { 64 - ROUNDING } else { ROUNDING };
         let position = i64::from(error) * (self.reciprocal << FRACTION) + (rounding << 26);
-        ((position >> 32) as i32).clamp(-MAX_INDEX, MAX_INDEX)
+        seldom_clamp((position >> 32) as i32, -MAX_INDEX, MAX_INDEX)
     }
 
     /// The mean error that a level stands for.
@@ -68,8 +70,8 @@ impl Steps {
     }
 
     #[inline(always)]
-    fn bell(&self, scale: u32) -> Bell {
-        Bell::new(0, scale + self.step as u32 * SCALE_BIAS / 64)
+    fn widen(&self, scale: u32) -> u32 {
+        scale + self.step as u32 * SCALE_BIAS / 64
     }
 }
 
@@ -154,36 +156,43 @@ fn write(
     let shaping = shaping(&filter);
 
     // What the decoder gives less what was wanted, and the same before its shaping.
-    let (mut noise, mut unshaped): (Track<i16>, Track<i32>) = ([0; _], [0; _]);
+    let (mut noise, mut unshaped): (Signal, Track<i32>) = (Signal::SILENT, [0; _]);
     let mut indices = [0; MAX_BLOCK];
-    let mut sum = 0;
-    for (at, (index, &wanted)) in indices.iter_mut().zip(&*block).enumerate() {
-        let guess = predictor.guess(&filter, at);
-        let feedback = shaping.apply(&noise, at);
-        let harmonic = (filter.periodic(&unshaped, at) * HARMONIC) >> 6;
-        *index = steps.quantize(i32::from(wanted) + harmonic + feedback - guess.value);
-        let sample = saturate(guess.value + steps.value(*index));
-        predictor.learn(&filter, at, guess, sample as i16);
-        let error = saturate(sample - i32::from(wanted));
-        noise[PAST + at] = error as i16;
-        unshaped[PAST + at] = error - feedback;
-        sum += filter.settle(predictor.before + at, 16 * index.abs());
+    for start in (0..length.min(MAX_BLOCK)).step_by(RUN) {
+        let periodic = filter.periodic_run(&predictor.residual, start);
+        let harmonics = filter.periodic_run(&unshaped, start);
+        for at in start..length.min(MAX_BLOCK).min(start + RUN) {
+            let wanted = i32::from(block[at]);
+            let guess = predictor.guess_with(&filter, at, periodic[at % RUN]);
+            let feedback = shaping.apply(&noise, at);
+            let harmonic = (harmonics[at % RUN] * HARMONIC) >> 6;
+            indices[at] = steps.quantize(wanted + harmonic + feedback - guess.value);
+            let sample = saturate(guess.value + steps.value(indices[at]));
+            predictor.learn(&filter, at, guess, sample);
+            let error = saturate(sample - wanted);
+            noise.push(at, error);
+            unshaped[PAST + at] = error - feedback;
+        }
     }
 
+    let sum = filter.settled_sum(predictor.before, &indices[..length], 16);
     let level = 2.0 * ((sum as f32 / (16 * length) as f32).log2() + LEVEL_OFFSET as f32);
     let level = ((level + 0.5) as u32).min(LEVELS - 1);
     model.write(writer);
     writer.put_uniform(step_index, STEPS);
     writer.put_uniform(level, LEVELS);
-    spread.start(steps.level(level));
-    for (at, &index) in indices[..length].iter().enumerate() {
-        let bell = steps.bell(spread.scale(&filter, at));
-        bell.write(writer, &steps, index);
-        spread.learn(&filter, at, steps.value(index));
-    }
+    spread.start(block.len(), steps.level(level));
+    let mut errors = indices;
+    errors
+        .iter_mut()
+        .for_each(|error| *error = steps.value(*error));
+    let mut scales = spread.scales(&filter, &errors[..length]);
+    scales
+        .iter_mut()
+        .for_each(|scale| *scale = steps.widen(*scale));
+    write_all(writer, &steps, &indices[..length], &[0; _], &scales);
     block.copy_from_slice(predictor.block(length));
     predictor.advance(length);
-    spread.advance(length);
 }
 
 /// Reads blocks that follow each other.
@@ -210,14 +219,14 @@ fn read(state: &mut Dequantizer, reader: &mut Reader, block: &mut [i16]) {
     let Dequantizer { predictor, spread } = state;
     let filter = Filter::new(&Model::read(reader));
     let steps = Steps::new(reader.get_uniform(STEPS));
-    spread.start(steps.level(reader.get_uniform(LEVELS)));
+    spread.start(block.len(), steps.level(reader.get_uniform(LEVELS)));
     for (at, sample) in block.iter_mut().enumerate() {
-        let error = steps.value(steps.bell(spread.scale(&filter, at)).read(reader, &steps));
+        let bell = Bell::new(0, steps.widen(spread.scale(&filter, at)));
+        let error = steps.value(bell.read(reader, &steps));
         spread.learn(&filter, at, error);
         let guess = predictor.guess(&filter, at);
         *sample = saturate(guess.value + error) as i16;
-        predictor.learn(&filter, at, guess, *sample);
+        predictor.learn(&filter, at, guess, (*sample).into());
     }
     predictor.advance(block.len());
-    spread.advance(block.len());
 }

@@ -13,13 +13,17 @@ pub const PAST: usize = MAX_LAG + 1;
 pub const TAP_BITS: u32 = 11;
 const ROUNDING: i32 = 1 << (TAP_BITS - 1);
 const UNITY: i32 = 1 << 15;
+/// Samples that fill a vector. It is less than the shortest period.
+pub const RUN: usize = 16;
 
 /// One value for each sample of a block, which starts at `PAST`.
 pub type Track<T> = [T; PAST + MAX_BLOCK];
 
-/// Moves on from a block of that length to the next.
+/// Moves on from a block of that length to the next. The first block follows one of no length.
 pub fn advance<T: Copy>(track: &mut Track<T>, length: usize) {
-    track.copy_within(length..length + PAST, 0);
+    if length > 0 {
+        track.copy_within(length..length + PAST, 0);
+    }
 }
 
 /// The taps of a filter on past samples, the oldest sample's first.
@@ -47,13 +51,33 @@ impl Taps {
 
     /// The output for a sample of the block.
     #[inline(always)]
-    pub fn apply(&self, track: &Track<i16>, at: usize) -> i32 {
-        let past = &track[PAST + at - self.0.len()..][..self.0.len()];
+    pub fn apply(&self, signal: &Signal, at: usize) -> i32 {
+        let past = &signal.track[PAST + at - self.0.len()..][..ORDER];
         let product = |index: usize| i32::from(self.0[index]) * i32::from(past[index]);
         let older = (0..ORDER).map(product).fold(ROUNDING, i32::wrapping_add);
-        // The barrier keeps the optimiser from gathering all the products into vectors.
-        let older = std::hint::black_box(older).wrapping_add(product(ORDER));
-        older.wrapping_add(product(ORDER + 1)) >> TAP_BITS
+        let [second, newest] = signal.newest;
+        let sum = older.wrapping_add(i32::from(self.at(2)) * second);
+        sum.wrapping_add(i32::from(self.at(1)) * newest) >> TAP_BITS
+    }
+}
+
+/// The input of [`Taps`], with a copy of its newest two samples that can stay in registers.
+pub struct Signal {
+    track: Track<i16>,
+    newest: [i32; 2],
+}
+
+impl Signal {
+    pub const SILENT: Self = Self {
+        track: [0; _],
+        newest: [0; 2],
+    };
+
+    /// Takes the next sample of the block, which fits 16 bits.
+    #[inline(always)]
+    pub fn push(&mut self, at: usize, sample: i32) {
+        self.track[PAST + at] = sample as i16;
+        self.newest = [self.newest[1], sample];
     }
 }
 
@@ -123,6 +147,17 @@ impl Filter {
         (early * period[0] + middle * period[1] + late * period[2] + 128) >> 8
     }
 
+    /// The same for [`RUN`] samples from `start` on.
+    #[inline(always)]
+    pub fn periodic_run(&self, track: &Track<i32>, start: usize) -> [i32; RUN] {
+        let period = &track[PAST + start - self.lag.max(MIN_LAG) - 1..][..RUN + 2];
+        let ([early, middle, late], mut run) = (self.pitch_taps, [0; RUN]);
+        for (n, out) in run.iter_mut().enumerate() {
+            *out = (early * period[n] + middle * period[n + 1] + late * period[n + 2] + 128) >> 8;
+        }
+        run
+    }
+
     /// Brings an error at the start of a copy to the size that it would have at the full order.
     #[inline(always)]
     pub fn settle(&self, known: usize, error: i32) -> i32 {
@@ -131,6 +166,15 @@ impl Filter {
         } else {
             error
         }
+    }
+
+    /// The sum of a block's magnitudes, each times `weight` and settled.
+    #[inline(always)]
+    pub fn settled_sum(&self, before: usize, errors: &[i32], weight: i32) -> i32 {
+        let (first, rest) = errors.split_at(ORDER.min(errors.len()));
+        let settle = |(at, error): (usize, &i32)| self.settle(before + at, weight * error.abs());
+        let first: i32 = first.iter().enumerate().map(settle).sum();
+        first + weight * rest.iter().map(|error| error.abs()).sum::<i32>()
     }
 
     /// The inverse of [`Filter::settle`], for the scale of a distribution.
@@ -146,12 +190,23 @@ impl Filter {
 
 #[inline(always)]
 pub fn saturate(value: i32) -> i32 {
-    value.clamp(i16::MIN.into(), i16::MAX.into())
+    seldom_clamp(value, i16::MIN.into(), i16::MAX.into())
+}
+
+/// A clamp that is a branch. Each sample waits for the one before, and a branch that is hardly ever
+/// taken adds nothing to that wait.
+#[inline(always)]
+pub fn seldom_clamp(value: i32, lowest: i32, highest: i32) -> i32 {
+    if (lowest..=highest).contains(&value) {
+        value
+    } else {
+        std::hint::black_box(value).clamp(lowest, highest)
+    }
 }
 
 /// The samples of a copy so far.
 pub struct Predictor {
-    samples: Track<i16>,
+    samples: Signal,
     /// What the envelope alone did not predict.
     pub residual: Track<i32>,
     /// Samples in the blocks before this one.
@@ -169,7 +224,7 @@ impl Predictor {
     #[inline(always)]
     pub fn new() -> Self {
         Self {
-            samples: [0; _],
+            samples: Signal::SILENT,
             residual: [0; _],
             before: 0,
         }
@@ -177,29 +232,34 @@ impl Predictor {
 
     #[inline(always)]
     pub fn guess(&self, filter: &Filter, at: usize) -> Guess {
+        self.guess_with(filter, at, filter.periodic(&self.residual, at))
+    }
+
+    /// The same when the pitch's part is known.
+    #[inline(always)]
+    pub fn guess_with(&self, filter: &Filter, at: usize, periodic: i32) -> Guess {
         let envelope = saturate(filter.taps(self.before + at).apply(&self.samples, at));
         Guess {
             envelope,
-            value: envelope + filter.periodic(&self.residual, at),
+            value: envelope + periodic,
         }
     }
 
     #[inline(always)]
-    pub fn learn(&mut self, filter: &Filter, at: usize, guess: Guess, sample: i16) {
-        self.samples[PAST + at] = sample;
-        let residual = i32::from(sample) - guess.envelope;
+    pub fn learn(&mut self, filter: &Filter, at: usize, guess: Guess, sample: i32) {
+        self.samples.push(at, sample);
+        let residual = sample - guess.envelope;
         self.residual[PAST + at] = filter.settle(self.before + at, residual);
     }
 
     /// Learns a whole block at once, which is faster, and gives the envelope's part of each guess.
     #[inline(always)]
     pub fn learn_block(&mut self, filter: &Filter, block: &[i16], guesses: &mut [i32; MAX_BLOCK]) {
-        const RUN: usize = 16;
-        self.samples[PAST..][..block.len()].copy_from_slice(block);
+        self.samples.track[PAST..][..block.len()].copy_from_slice(block);
         let taps = filter.taps(ORDER);
         let runs = guesses.as_chunks_mut::<RUN>().0.iter_mut();
         for (sums, start) in runs.zip((0..block.len()).step_by(RUN)) {
-            let past = &self.samples[PAST + start - ORDER..][..ORDER + RUN];
+            let past = &self.samples.track[PAST + start - ORDER..][..ORDER + RUN];
             *sums = [ROUNDING; RUN];
             for delay in 1..=ORDER {
                 for (sum, &sample) in sums.iter_mut().zip(&past[ORDER - delay..][..RUN]) {
@@ -209,22 +269,23 @@ impl Predictor {
         }
         let residual = &mut self.residual[PAST..];
         for ((guess, residual), &sample) in guesses.iter_mut().zip(residual).zip(block) {
-            *guess = saturate(*guess >> TAP_BITS);
+            *guess = (*guess >> TAP_BITS).clamp(i16::MIN.into(), i16::MAX.into());
             *residual = i32::from(sample) - *guess;
         }
         for at in 0..filter.order.saturating_sub(self.before) {
             let guess = self.guess(filter, at);
             guesses[at] = guess.envelope;
-            self.learn(filter, at, guess, block[at]);
+            self.learn(filter, at, guess, block[at].into());
         }
     }
 
     pub fn block(&self, length: usize) -> &[i16] {
-        &self.samples[PAST..PAST + length]
+        &self.samples.track[PAST..PAST + length]
     }
 
     pub fn advance(&mut self, length: usize) {
-        advance(&mut self.samples, length);
+        advance(&mut self.samples.track, length);
+        self.samples.newest = [PAST - 2, PAST - 1].map(|at| self.samples.track[at].into());
         advance(&mut self.residual, length);
         self.before += length;
     }

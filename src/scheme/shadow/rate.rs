@@ -10,6 +10,7 @@
 
 use super::analysis::Analysis;
 use crate::dsp::vector::dot;
+use multiversion::multiversion;
 
 /// How many blocks are remembered.
 const MEMORY: usize = 256;
@@ -83,6 +84,13 @@ fn bits(demand: f32, quality: f32) -> (f32, f32) {
     let unbounded = demand + quality;
     let root = (unbounded * unbounded + KNEE).sqrt();
     (0.5 * (unbounded + root), 0.5 + 0.5 * unbounded / root)
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn all_bits(demands: &[f32], quality: f32, costs: &mut [f32], growths: &mut [f32]) {
+    for ((cost, growth), &demand) in costs.iter_mut().zip(growths).zip(demands) {
+        (*cost, *growth) = bits(demand, quality);
+    }
 }
 
 fn mean_bits(frame: &[Analysis], quality: f32) -> f32 {
@@ -254,9 +262,7 @@ impl RateControl {
         let (mut excess, mut slope) = (-goal * demands.len() as f32, 1e-3);
         let (mut costs, mut growths) = ([0.0; MEMORY], [0.0; MEMORY]);
         for offset in offsets {
-            for ((cost, growth), &demand) in costs.iter_mut().zip(&mut growths).zip(demands) {
-                (*cost, *growth) = bits(demand, self.quality + offset);
-            }
+            all_bits(demands, self.quality + offset, &mut costs, &mut growths);
             excess += dot(&costs, &[1.0; MEMORY]);
             slope += dot(&growths, &[1.0; MEMORY]);
         }
