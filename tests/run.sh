@@ -9,8 +9,9 @@ cd "$MDC_ROOT"
 install_packages "${MDC_PACKAGES[@]}" gstreamer1.0-plugins-bad ffmpeg libbcg729-dev baresip-core iproute2 nftables
 need_cargo
 
-cargo build --locked
-cargo test --locked --no-fail-fast "$@"
+# The trainers need the feature, and one build serves them and the tests.
+cargo build --locked --features internals
+cargo test --locked --features internals --no-fail-fast "$@"
 
 if (($# == 0)); then
     mkdir -p "$MDC_TARGET/debug/plugin"

@@ -5,6 +5,7 @@ set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/python.sh"
 cd "$MDC_ROOT"
 
+MDC_REQUIREMENTS+=(train/requirements.txt)
 use_python
 install_packages "${MDC_QUALITY_PACKAGES[@]}"
 use_plugin

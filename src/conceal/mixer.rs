@@ -1,6 +1,6 @@
 //! Mixes the continuations of both sides of a gap, and noise, band by band, around one instant.
 //!
-//! A trained network sets the gains. `tools/train/conceal.py` trains it.
+//! A trained network sets the gains. Its weights were written by `tools/train/conceal.py`.
 
 use super::bands::{self, BANDS, Bands, Spectrum, Transform};
 use super::network::{Features, Network};

@@ -95,11 +95,12 @@ def train(weights: Weights, loss: Callable[[Weights, Batch], Array], batches: It
 
 
 def save(weights: Weights, path: Path) -> None:
-    np.vstack(weights).astype("<f4").tofile(path)
+    with path.open("xb") as file:
+        file.write(np.vstack(weights).astype("<f4").tobytes())
 
 
-def ask(example: str, argument: int, records: NDArray[np.int16]) -> Floats:
-    """What one of the crate's examples answers to each record."""
-    command = ["cargo", "run", "-q", "--features", "internals", "--example", example, str(argument)]
+def features(length: int, records: NDArray[np.int16]) -> Floats:
+    """What conceal_features.rs answers to each record, for gaps of that length."""
+    command = ["cargo", "run", "-q", "--features", "internals", "--example", "train", "conceal-features", str(length)]
     answer = subprocess.run(command, input=records.tobytes(), stdout=subprocess.PIPE, check=True, cwd=ROOT)
     return np.frombuffer(answer.stdout, "<f4").reshape(len(records), -1)

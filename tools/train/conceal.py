@@ -1,12 +1,11 @@
 #!/usr/bin/env python3
-"""Trains the network of concealment=interpolate, and writes src/conceal/mixer.weights.
-
-Needs asterisk-core-sounds-{en,es,fr,it,ru}-wav and: pip install jax scipy soundfile
-"""
+"""Trains the network of concealment=interpolate, whose weights are src/conceal/mixer.weights."""
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 import band_network as net
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ import numpy as np
 from band_network import Batch, Weights
 from jax import Array
 from loudness import disturbance
-from speech_corpus import clips, listening_gain, mu_law
+from speech_corpus import SOUNDS, clips, listening_gain, mu_law
 
 PER_BAND, WHOLE, SOURCES = 14, 12, 5
 FEATURES = PER_BAND * net.BANDS + WHOLE
@@ -25,10 +24,10 @@ GAPS = {96: 6000, 160: 60000, 320: 20000, 480: 7000, 800: 2500}
 STEPS = 12000
 
 
-def gaps(rng: np.random.Generator, length: int, count: int) -> Batch:
+def gaps(rng: np.random.Generator, sounds: Path, length: int, count: int) -> Batch:
     """Features, sources, the fill at both edges and the true audio, at the listening level."""
     pieces, gains = [], []
-    for clip, _ in zip(clips(rng), range(count // 100), strict=False):
+    for clip, _ in zip(clips(rng, sounds), range(count // 100), strict=False):
         starts = rng.integers(len(clip) - length - 2 * SIDE, size=100)
         pieces.append(clip[starts[:, None] + np.arange(length + 2 * SIDE)])
         gains += 100 * [listening_gain(clip)]
@@ -36,7 +35,7 @@ def gaps(rng: np.random.Generator, length: int, count: int) -> Batch:
     sight = rng.choice([96, 160, 320, 480], count, p=[0.05, 0.65, 0.15, 0.15])
     far = rng.choice([80, 160, 240, 320], count, p=[0.08, 0.76, 0.06, 0.1])
     records = np.column_stack([sight, far, audio[:, :SIDE], audio[:, -SIDE:]]).astype("<i2")
-    answers = net.ask("conceal_features", length, records)
+    answers = net.features(length, records)
     instants = answers[:, HOP:-HOP].reshape(count, length // HOP - 1, -1)
     edges = np.stack([answers[:, :HOP], answers[:, : -HOP - 1 : -1]], 1)
     true = audio[:, SIDE - MARGIN : MARGIN - SIDE] * gain
@@ -70,11 +69,22 @@ def batches(rng: np.random.Generator, groups: list[Batch]) -> Iterator[Batch]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path, help="a new file")
+    parser.add_argument("sounds", type=Path, nargs="?", default=SOUNDS, help="a folder of voices")
+    parser.add_argument("--effort", type=float, default=1, help="the share of the usual gaps and steps")
+    options = parser.parse_args()
+    if options.out.exists():
+        raise SystemExit(f"{options.out}: a trainer never replaces a file")
+
     rng = np.random.default_rng(711)
-    groups = [gaps(rng, length, count) for length, count in GAPS.items()]
+    counts = {length: 100 * round(count * options.effort / 100) for length, count in GAPS.items()}
+    groups = [gaps(rng, options.sounds, length, count) for length, count in counts.items() if count > 0]
+    if not groups:
+        raise SystemExit("--effort is at least 0.001")
     rng = np.random.default_rng(711)
-    weights = net.train(net.initial(rng, PER_BAND, WHOLE, SOURCES), loss, batches(rng, groups), STEPS)
-    net.save(weights, net.ROOT / "src/conceal/mixer.weights")
+    steps = round(STEPS * options.effort)
+    net.save(net.train(net.initial(rng, PER_BAND, WHOLE, SOURCES), loss, batches(rng, groups), steps), options.out)
 
 
 if __name__ == "__main__":

@@ -29,11 +29,11 @@ def reverberate(rng: np.random.Generator, audio: Signal) -> Signal:
     return np.asarray(signal.fftconvolve(audio, response)[: len(audio)])
 
 
-def clips(rng: np.random.Generator) -> Iterator[Signal]:
+def clips(rng: np.random.Generator, sounds: Path) -> Iterator[Signal]:
     """Endless clips of 6 s, on the scale of 16-bit samples."""
-    folders = sorted(path for path in SOUNDS.glob("*_*_*_*") if not path.is_symlink())
+    folders = sorted(path for path in sounds.glob("*_*_*_*") if not path.is_symlink())
     if not folders:
-        raise SystemExit(f"no voices in {SOUNDS}: install asterisk-core-sounds-{{en,es,fr,it,ru}}-wav")
+        raise SystemExit(f"no voices in {sounds}: install asterisk-core-sounds-{{en,es,fr,it,ru}}-wav")
     # There is one man to three women.
     folders += 2 * [folder for folder in folders if "_m_" in folder.name]
     voices = [sorted(folder.glob("*.wav")) for folder in folders]

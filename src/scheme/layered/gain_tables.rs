@@ -1,4 +1,4 @@
-//! Written by `examples/train_g729.rs`.
+//! Written by `tools/train/layered.rs`.
 #![allow(clippy::approx_constant, reason = "trained figures")]
 
 #[rustfmt::skip]

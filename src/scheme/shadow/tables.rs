@@ -1,5 +1,5 @@
 //! The mean and scale of each field of a model, in sixteenths.
-//! Written by examples/train_shadow.rs.
+//! Written by `tools/train/shadow.rs`.
 
 /// Half the order.
 pub const ORDER_PRIOR: (i32, u32) = (71, 32);

@@ -1,4 +1,4 @@
-//! Lengths of the Huffman code words, by symbol. Written by `examples/train_spd.rs`.
+//! Lengths of the Huffman code words, by symbol. Written by `tools/train/spd.rs`.
 
 #[rustfmt::skip]
 pub const SIGN_LENGTHS: [u8; 256] = [

@@ -1,24 +1,19 @@
 //! Shows `tools/train/conceal.py` what the concealer's network sees.
 //!
-//! The argument is a gap's length in samples, a multiple of 32. Each record on standard input is
+//! A gap's `length` is in samples, and a multiple of 32. Each record on standard input is
 //! 16-bit numbers: for how many of the gap's last samples the far side is known, the far side's
 //! length, 320 samples of the past and 320 of the far side. Each answer is 32-bit floats: the fill
 //! that predicts the first 32 samples, the features and the sources' spectra at each instant inside
 //! the gap, and the fill that predicts the last 32 samples, backwards.
 
 use gstmdc::internals::conceal::two_sided::Interpolator;
-use std::error::Error;
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 
 const SIDE: usize = 320;
 const HOP: usize = 32;
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let length: usize = std::env::args()
-        .nth(1)
-        .ok_or("give a gap's length")?
-        .parse()?;
-    let mut out = BufWriter::new(std::io::stdout().lock());
+pub fn answer(length: usize) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
     let mut write = |numbers: &[f32]| {
         numbers
             .iter()
@@ -26,10 +21,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let mut interpolator = Interpolator::new(8000);
     let mut record = [[0; 2]; 2 + 2 * SIDE];
-    while std::io::stdin()
-        .read_exact(record.as_flattened_mut())
-        .is_ok()
-    {
+    while io::stdin().read_exact(record.as_flattened_mut()).is_ok() {
         let [sight, far_length, audio @ ..] = record.map(i16::from_le_bytes);
         let (past, far) = audio.split_at(SIDE);
         write(interpolator.mixer.set_past(past, HOP))?;
@@ -48,5 +40,5 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
         write(interpolator.mixer.before_far(HOP))?;
     }
-    Ok(out.flush()?)
+    out.flush()
 }

@@ -1,16 +1,7 @@
-//! Trains the quantisers of stretched G.729 on Debian's `asterisk-core-sounds-{en,es,fr,it,ru}-wav`.
-//! The encoder that trains the gains uses the LSP tables, so those come first:
-//!
-//! ```sh
-//! cargo run --features internals --example train_g729 lsp
-//! cargo run --features internals --example train_g729 gain
-//! ```
-//!
-//! Each rewrites a file of `src/scheme/layered`. The tables are part of the packet format.
+//! Trains the quantisers of `scheme=layered`. The encoder that trains the gains uses the LSP tables
+//! in `src/`, so for a new format those come first.
 
-#[path = "../tests/common/speech.rs"]
-mod speech;
-
+use crate::{prompts, speech};
 use gstmdc::internals::dsp::{ORDER, fractional::Interpolator, noise::Noise, vector::energy};
 use gstmdc::internals::scheme::layered::gain_books::{
     GainBook, GainError, Rows, TRAINED_ROWS, Trained,
@@ -22,25 +13,21 @@ use gstmdc::internals::scheme::layered::lsp_books::{
 use gstmdc::internals::scheme::layered::{PERIOD, encoder::Encoder};
 use gstmdc::internals::scheme::parametric::SetEncoder;
 use std::array::from_fn;
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 
-const TABLES: &str = "src/scheme/layered";
-const HEADER: &str = "//! Written by `examples/train_g729.rs`.\n#![allow(clippy::approx_constant, reason = \"trained figures\")]\n";
+const HEADER: &str = "//! Written by `tools/train/layered.rs`.\n#![allow(clippy::approx_constant, reason = \"trained figures\")]\n";
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (file, text) = match std::env::args().next_back().as_deref() {
-        Some("lsp") => ("lsp_tables.rs", train_lsps(&corpus(220)?)),
-        Some("gain") => ("gain_tables.rs", train_gains(&corpus(40)?)),
-        _ => return Err("usage: train_g729 lsp|gain".into()),
-    };
-    Ok(std::fs::write(
-        Path::new(TABLES).join(file),
-        format!("{HEADER}\n{text}"),
-    )?)
+pub fn lsp_tables(sounds: &Path) -> io::Result<String> {
+    Ok(train_lsps(&corpus(sounds, 220)?))
+}
+
+pub fn gain_tables(sounds: &Path) -> io::Result<String> {
+    Ok(train_gains(&corpus(sounds, 40)?))
 }
 
 /// That many prompts of each voice, and twice as many of the only man's.
-fn corpus(prompts: usize) -> std::io::Result<Vec<Vec<i16>>> {
+fn corpus(sounds: &Path, count: usize) -> io::Result<Vec<Vec<i16>>> {
     let voices = [
         "en_US_f_Allison",
         "es_MX_f_Allison",
@@ -52,11 +39,8 @@ fn corpus(prompts: usize) -> std::io::Result<Vec<Vec<i16>>> {
     let mut noise = Noise::new(729);
     let mut clips = Vec::new();
     for voice in voices {
-        let entries = std::fs::read_dir(Path::new(speech::SOUNDS).join(voice))?;
-        let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "wav"));
-        paths.sort();
-        for _ in 0..prompts {
+        let paths = prompts(sounds, voice)?;
+        for _ in 0..count.min(paths.len()) {
             let mut clip = speech::read_wav(&paths[noise.below(paths.len())]);
             clip.truncate(32_000);
             clips.push(vary(&clip, &mut noise));
@@ -134,12 +118,12 @@ fn train_lsps(clips: &[Vec<i16>]) -> String {
         let stages =
             train_stages(examples).map(|rows| format!("    [\n{}    ],\n", rows_text(&rows, 8)));
         format!(
-            "\n#[rustfmt::skip]\npub const {name}: Stages = [\n{}];\n",
+            "\n#[rustfmt::skip]\npub const {name}: [[[f32; {ORDER}]; {ROWS}]; {MAX_STAGES}] = [\n{}];\n",
             stages.concat()
         )
     };
     format!(
-        "use super::lsp_books::Stages;\n{}{}",
+        "{HEADER}{}{}",
         table("ALONE", &alone),
         table("PREDICTED", &predicted)
     )
@@ -261,12 +245,12 @@ fn train_gains(clips: &[Vec<i16>]) -> String {
     }
     let table = |name: &str, rows: &Rows| {
         format!(
-            "\n#[rustfmt::skip]\npub const {name}: Rows = [\n{}];\n",
+            "\n#[rustfmt::skip]\npub const {name}: [[f32; 2]; {TRAINED_ROWS}] = [\n{}];\n",
             rows_text(rows, 4)
         )
     };
     format!(
-        "use super::gain_books::Rows;\n{}{}",
+        "{HEADER}{}{}",
         table("ONSET", &books.onset),
         table("VOICED", &books.voiced)
     )

@@ -1,14 +1,6 @@
-//! Trains the Huffman codes of `scheme=spd` on Debian's `asterisk-core-sounds-*-wav`:
-//!
-//! ```sh
-//! cargo run --features internals --example train_spd > tables.rs && mv tables.rs src/scheme/spd/
-//! ```
-//!
-//! The codes are part of the description format, so new ones need a new format version.
+//! Trains the Huffman codes of `scheme=spd`.
 
-#[path = "../tests/common/speech.rs"]
-mod speech;
-
+use crate::{entries, is_wav, speech};
 use gstmdc::internals::codec::g711::Law;
 use gstmdc::internals::dsp::noise::Noise;
 use gstmdc::internals::scheme::spd::description::{Half, LEVELS, decompose};
@@ -17,12 +9,19 @@ use std::path::{Path, PathBuf};
 
 const FRAME: usize = 160;
 
-fn main() -> std::io::Result<()> {
+pub fn train(sounds: &Path) -> std::io::Result<String> {
     let mut signs = [1; 256];
     let mut magnitudes = [[1; 128]; LEVELS];
     let mut halves = Half::pair(FRAME);
     let mut noise = Noise::new(1);
-    for file in wav_files(Path::new(speech::SOUNDS))? {
+    let files = wav_files(sounds)?;
+    if files.is_empty() {
+        return Err(std::io::Error::other(format!(
+            "{} has no WAV files",
+            sounds.display()
+        )));
+    }
+    for file in files {
         let samples = vary(&speech::read_wav(&file), &mut noise);
         for law in [Law::A, Law::Mu] {
             for frame in samples.as_chunks::<FRAME>().0 {
@@ -34,33 +33,26 @@ fn main() -> std::io::Result<()> {
             }
         }
     }
-    println!(
-        "//! Lengths of the Huffman code words, by symbol. Written by `examples/train_spd.rs`."
-    );
-    println!("\n#[rustfmt::skip]\npub const SIGN_LENGTHS: [u8; 256] = [");
-    print_rows(&code_lengths(&signs), "    ");
-    println!("];\n\n#[rustfmt::skip]\npub const MAGNITUDE_LENGTHS: [[u8; 128]; {LEVELS}] = [");
-    for counts in &magnitudes {
-        println!("    [");
-        print_rows(&code_lengths(counts), "        ");
-        println!("    ],");
-    }
-    println!("];");
-    Ok(())
+    let table = |counts: &[u64; 128]| format!("    [\n{}    ],\n", rows(&code_lengths(counts), 8));
+    Ok(format!(
+        "//! Lengths of the Huffman code words, by symbol. Written by `tools/train/spd.rs`.\n\n\
+         #[rustfmt::skip]\npub const SIGN_LENGTHS: [u8; 256] = [\n{}];\n\n\
+         #[rustfmt::skip]\npub const MAGNITUDE_LENGTHS: [[u8; 128]; {LEVELS}] = [\n{}];\n",
+        rows(&code_lengths(&signs), 4),
+        magnitudes.each_ref().map(table).concat()
+    ))
 }
 
+/// The WAV files in a folder and below it. Links to folders would repeat a voice.
 fn wav_files(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     let mut files = Vec::new();
-    for entry in folder.read_dir()? {
-        let entry = entry?;
-        let path = entry.path();
-        if entry.file_type()?.is_dir() {
+    for path in entries(folder)? {
+        if path.is_dir() && !path.is_symlink() {
             files.extend(wav_files(&path)?);
-        } else if path.extension().is_some_and(|extension| extension == "wav") {
+        } else if is_wav(&path) {
             files.push(path);
         }
     }
-    files.sort();
     Ok(files)
 }
 
@@ -105,9 +97,10 @@ fn code_lengths(counts: &[u64]) -> Vec<u8> {
     lengths
 }
 
-fn print_rows(lengths: &[u8], indent: &str) {
-    for row in lengths.chunks(16) {
+fn rows(lengths: &[u8], indent: usize) -> String {
+    let line = |row: &[u8]| {
         let cells: Vec<_> = row.iter().map(|length| format!("{length:2},")).collect();
-        println!("{indent}{}", cells.join(" "));
-    }
+        format!("{:indent$}{}\n", "", cells.join(" "))
+    };
+    lengths.chunks(16).map(line).collect()
 }

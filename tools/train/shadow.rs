@@ -1,22 +1,12 @@
 //! Trains the distributions under which `scheme=shadow` codes its models.
-//!
-//! ```sh
-//! cargo run --features internals --example train_shadow > tables.rs
-//! mv tables.rs src/scheme/shadow/
-//! ```
-//!
-//! It needs Debian's `asterisk-core-sounds-{en,es,fr,it,ru}-wav`. The tables are part of the
-//! packet format.
 
-#[path = "../tests/common/speech.rs"]
-mod speech;
-
+use crate::{prompts, speech};
 use gstmdc::internals::codec::g711::Law;
 use gstmdc::internals::dsp::noise::Noise;
 use gstmdc::internals::scheme::shadow::analysis::analyse;
 use gstmdc::internals::scheme::shadow::model::ORDER;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const VOICES: [&str; 5] = [
     "en_US_f_Allison",
@@ -73,35 +63,25 @@ fn vary(samples: &[i16], random: &mut Noise) -> Vec<i16> {
         .collect()
 }
 
-fn files(voice: &str) -> io::Result<Vec<PathBuf>> {
-    let folder = Path::new(speech::SOUNDS).join(voice);
-    let mut files = Vec::new();
-    for entry in folder.read_dir()? {
-        files.push(entry?.path());
-    }
-    files.retain(|path| path.extension().is_some_and(|extension| extension == "wav"));
-    files.sort();
-    files.truncate(FILES_PER_VOICE);
-    Ok(files)
-}
-
-fn print_table(name: &str, comment: &str, rows: &[Moments]) {
-    println!("\n/// {comment}\n#[rustfmt::skip]");
-    println!("pub const {name}: [(i32, u32); {}] = [", rows.len());
-    for line in rows.chunks(8) {
+fn table(name: &str, comment: &str, rows: &[Moments]) -> String {
+    let line = |line: &[Moments]| {
         let priors: Vec<_> = line.iter().map(Moments::prior).collect();
-        println!("    {},", priors.join(", "));
-    }
-    println!("];");
+        format!("    {},\n", priors.join(", "))
+    };
+    format!(
+        "\n/// {comment}\n#[rustfmt::skip]\npub const {name}: [(i32, u32); {}] = [\n{}];\n",
+        rows.len(),
+        rows.chunks(8).map(line).collect::<String>()
+    )
 }
 
-fn main() -> Result<(), String> {
+pub fn train(sounds: &Path) -> io::Result<String> {
     let mut order = Moments::default();
     let mut reflections = [Moments::default(); ORDER];
     let mut taps = [Moments::default(); 3];
     let (mut random, mut analyses) = (Noise::new(1), Vec::new());
     for voice in VOICES {
-        for file in files(voice).map_err(|error| format!("{}/{voice}: {error}", speech::SOUNDS))? {
+        for file in prompts(sounds, voice)?.into_iter().take(FILES_PER_VOICE) {
             for frame in vary(&speech::read_wav(&file), &mut random)
                 .as_chunks::<FRAME>()
                 .0
@@ -123,15 +103,16 @@ fn main() -> Result<(), String> {
             }
         }
     }
-    println!("//! The mean and scale of each field of a model, in sixteenths.");
-    println!("//! Written by examples/train_shadow.rs.");
-    println!("\n/// Half the order.");
-    println!("pub const ORDER_PRIOR: (i32, u32) = {};", order.prior());
-    print_table(
-        "REFLECTION_PRIORS",
-        "The index of each reflection coefficient.",
-        &reflections,
-    );
-    print_table("PITCH_PRIORS", "The taps of the pitch predictor.", &taps);
-    Ok(())
+    Ok(format!(
+        "//! The mean and scale of each field of a model, in sixteenths.\n\
+         //! Written by `tools/train/shadow.rs`.\n\n\
+         /// Half the order.\npub const ORDER_PRIOR: (i32, u32) = {};\n{}{}",
+        order.prior(),
+        table(
+            "REFLECTION_PRIORS",
+            "The index of each reflection coefficient.",
+            &reflections
+        ),
+        table("PITCH_PRIORS", "The taps of the pitch predictor.", &taps),
+    ))
 }
