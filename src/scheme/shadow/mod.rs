@@ -1,7 +1,7 @@
 //! The `shadow` scheme: each frame goes once as exact G.711, compressed without loss, and the
 //! bytes that this saves carry lossy copies of it, its shadows, in other packets.
 //!
-//! docs/schemes/shadow-format.md specifies the format.
+//! docs/formats/shadow.md specifies the format.
 
 mod adapt;
 pub mod analysis;

@@ -51,7 +51,7 @@ fn interleaved_descriptions_keep_their_format() {
     }
 }
 
-/// The samples are those of docs/schemes/transform.md's equations, solved in double precision.
+/// The samples are those of docs/formats/transform.md's equations, solved in double precision.
 #[test]
 fn transformed_descriptions_keep_their_format() {
     let mut descriptions = vec![vec![0; 160]; 2];

@@ -54,7 +54,7 @@ fn what_the_search_chose_is_what_is_unpacked() {
     }
 }
 
-/// The expected values follow from docs/schemes/lsp-g7231.md.
+/// The expected values follow from docs/formats/lsp.md.
 #[test]
 fn the_excitation_format_is_pinned() {
     let bytes: Vec<u8> = (1..=24u8).map(|n| n.wrapping_mul(73)).collect();
