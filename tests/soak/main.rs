@@ -16,25 +16,21 @@ fn heap_kib() -> u64 {
 }
 
 #[test]
-fn ten_hours_of_one_call_leave_memory_flat() {
+fn hours_of_speech_in_one_call_leave_memory_flat() {
     isolated(|| {
-        // The cheapest scheme that adapts. The others take minutes.
-        let scheme = std::env::var("MDC_SOAK_SCHEME").unwrap_or("interleave".into());
-        // A minute of speech in each ten, since the silence between costs less time to test.
+        // About a minute of CPU time. The variable asks for another length.
+        let minutes = std::env::var("MDC_SOAK_MINUTES").map_or(240, |text| text.parse().unwrap());
+        let scheme = std::env::var("MDC_SOAK_SCHEME").map(|name| format!("scheme={name}"));
+        let scheme = scheme.unwrap_or_default();
         let minute = gst::Buffer::from_slice(speech::to_bytes(&speech::speech(60 * 8000)));
-        let quiet = gst::Buffer::from_slice(vec![0; minute.size()]);
         let mut harness = gst_check::Harness::new_parse(&format!(
-            "mdcsplit scheme={scheme} adaptive=true ! rtpmdcpay ! losssim loss=0.02 burst=2 duplicate=0.01 ! rtpmdcdepay ! mdcmerge"
+            "mdcsplit {scheme} adaptive=true ! rtpmdcpay ! losssim loss=0.1 burst=2 duplicate=0.01 ! rtpmdcdepay ! mdcmerge"
         ));
         harness.set_live(false);
         harness.set_src_caps_str(S16);
         let (mut end, mut heap) = (ms(0), Vec::new());
-        for index in 0..600 {
-            let mut buffer = if index % 10 == 0 {
-                minute.copy()
-            } else {
-                quiet.copy()
-            };
+        for index in 0..minutes {
+            let mut buffer = minute.copy();
             buffer.make_mut().set_pts(ms(index * 60_000));
             harness.push(buffer).unwrap();
             while let Some(output) = harness.try_pull() {
@@ -46,13 +42,12 @@ fn ten_hours_of_one_call_leave_memory_flat() {
                 .or_else(|| harness.try_pull_upstream_event())
                 .is_some()
             {}
-            if index % 60 == 59 {
-                heap.push(heap_kib());
-            }
+            heap.push(heap_kib());
         }
-        eprintln!("heap KiB after each hour: {heap:?}");
-        assert!(end > ms(36_000_000 - 1000));
-        assert!(heap[9] < heap[0] + 512);
+        let (early, last) = (heap[heap.len() / 10], heap[heap.len() - 1]);
+        eprintln!("heap KiB after a tenth of the call and at its end: {early}, {last}");
+        assert!(end > ms(minutes * 60_000 - 1000));
+        assert!(last < early + 64);
     });
 }
 
