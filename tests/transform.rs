@@ -91,7 +91,26 @@ fn the_transform_gains_with_either_description_lost() {
     }
 }
 
-/// With `--nocapture`, this prints the SNR figures of docs/schemes/transform.md.
+/// The paper's experiment: SNR over a whole connection, with ADPCM and the mode set by feedback. About
+/// 69 % of its losses were single. With `--nocapture`, this prints the figures of docs/papers.md.
+#[test]
+fn over_a_whole_call_with_adpcm_the_transform_is_level_with_interleave() {
+    let audio = speech(560_000);
+    for loss in [0.1, 0.2, 0.3, 0.4] {
+        for (settings, least) in [("adaptive=true", -0.3), ("adaptive=false", -0.05)] {
+            let [plain, transformed] = SCHEMES.map(|scheme| {
+                let call = format!(
+                    "mdcsplit scheme={scheme} codec=adpcm {settings} max-delay=400 \
+                     ! losssim loss={loss} burst=1.45 ! mdcmerge concealment=silence"
+                );
+                snr(&audio, &Run::audio(&audio, &call).samples())
+            });
+            println!("{loss} {settings}: interleave {plain:.2} dB, transform {transformed:.2} dB");
+            assert!(transformed - plain > least);
+        }
+    }
+}
+
 #[test]
 #[cfg_attr(not(has_shared), ignore = "needs ../shared")]
 fn the_transform_meets_its_figures_on_the_evaluation_speech() {

@@ -8,6 +8,10 @@ use crate::dsp::lsp::Lsp;
 
 /// The factor in power by which the paper's choice may be louder than a calmer one.
 const TOLERANCE: f32 = 2.5;
+/// A filter this many times louder than the last starts a sound. What was lost before it was most
+/// likely a hiss or a pause, whose envelope lies that far towards a flat one.
+const ONSET: f32 = 4.0;
+const FLATTENING: f32 = 0.7;
 
 #[derive(Debug)]
 pub struct Envelope(Lsp);
@@ -28,27 +32,29 @@ impl Envelope {
     }
 
     /// The index for a lost frame: `wanted`, unless its filter or that of the frame after it would
-    /// be much louder than if the envelope stayed as it is or relaxed.
+    /// be much louder than if the envelope stayed as it is, relaxed or flattened.
     pub fn calm(&self, wanted: LspIndex, after: Option<LspIndex>) -> LspIndex {
         let loudness = |index: LspIndex| {
             let own = index.decode(&self.0);
             power_gain(own).max(after.map_or(0.0, |after| power_gain(after.decode(&own))))
         };
         let predicted = spectrum::predict(&self.0);
-        let [held, relaxed] = [self.0, spectrum::extrapolate(&self.0)].map(|lsp| {
-            let index = LspIndex::quantize(&lsp, &predicted);
-            (index, loudness(index))
-        });
-        let calmer = if held.1 > TOLERANCE * relaxed.1 {
-            relaxed
-        } else {
-            held
-        };
-        if loudness(wanted) > TOLERANCE * calmer.1 {
-            calmer.0
-        } else {
-            wanted
+        let flat = self.0.interpolate(&Lsp::default(), FLATTENING);
+        let mut best = (wanted, loudness(wanted));
+        for (lsp, harmless) in [
+            (self.0, 0.0),
+            (spectrum::extrapolate(&self.0), 0.0),
+            (flat, ONSET * power_gain(self.0)),
+        ] {
+            if best.1 > harmless {
+                let index = LspIndex::quantize(&lsp, &predicted);
+                let calmer = loudness(index);
+                if best.1 > TOLERANCE * calmer {
+                    best = (index, calmer);
+                }
+            }
         }
+        best.0
     }
 }
 
