@@ -3,8 +3,8 @@
 mod appendix_i;
 mod bands;
 mod burg;
-pub mod comfort_noise;
 pub mod celp;
+pub mod comfort_noise;
 mod mixer;
 mod network;
 mod side;

@@ -15,7 +15,7 @@
 //! ```
 
 use super::vocoder::{self, Vocoder};
-use crate::codec::fs1016::{Decoder, Encoder};
+use crate::codec::fs1016;
 
 static FS1016: Vocoder = Vocoder {
     name: "fs1016",
@@ -23,8 +23,7 @@ static FS1016: Vocoder = Vocoder {
     media_type: "audio/x-fs1016",
     bitrates: &[4800],
     packet_frames: 1,
-    encoder: || Box::new(Encoder::default()),
-    decoder: || Box::new(Decoder::default()),
+    codec: &fs1016::VOCODER,
 };
 
 vocoder::elements!(FS1016, "GstMdcFs1016Enc", "GstMdcFs1016Dec");

@@ -16,7 +16,7 @@
 //! ```
 
 use super::vocoder::{self, Vocoder};
-use crate::codec::g7231::{Decoder, Encoder, Rate};
+use crate::codec::g7231;
 
 pub(super) static G7231: Vocoder = Vocoder {
     name: "g7231",
@@ -24,8 +24,7 @@ pub(super) static G7231: Vocoder = Vocoder {
     media_type: "audio/G723",
     bitrates: &[6300, 5300],
     packet_frames: 1,
-    encoder: || Box::new(Encoder::new(Rate::Mpmlq)),
-    decoder: || Box::new(Decoder::default()),
+    codec: &g7231::MPMLQ,
 };
 
 vocoder::elements!(G7231, "GstMdcG7231Enc", "GstMdcG7231Dec");

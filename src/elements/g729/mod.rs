@@ -15,7 +15,7 @@
 //! ```
 
 use super::vocoder::{self, Vocoder};
-use crate::codec::g729::{Decoder, Encoder};
+use crate::codec::g729;
 
 pub(super) static G729: Vocoder = Vocoder {
     name: "g729",
@@ -23,8 +23,7 @@ pub(super) static G729: Vocoder = Vocoder {
     media_type: "audio/G729",
     bitrates: &[8000],
     packet_frames: 2,
-    encoder: || Box::new(Encoder::default()),
-    decoder: || Box::new(Decoder::default()),
+    codec: &g729::VOCODER,
 };
 
 vocoder::elements!(G729, "GstMdcG729Enc", "GstMdcG729Dec");

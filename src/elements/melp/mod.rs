@@ -15,7 +15,7 @@
 //! ```
 
 use super::vocoder::{self, Vocoder};
-use crate::codec::melp::{Decoder, Encoder};
+use crate::codec::melp;
 
 static MELP: Vocoder = Vocoder {
     name: "melp",
@@ -23,8 +23,7 @@ static MELP: Vocoder = Vocoder {
     media_type: "audio/x-melp",
     bitrates: &[2400],
     packet_frames: 1,
-    encoder: || Box::new(Encoder::default()),
-    decoder: || Box::new(Decoder::default()),
+    codec: &melp::VOCODER,
 };
 
 vocoder::elements!(MELP, "GstMdcMelpEnc", "GstMdcMelpDec");

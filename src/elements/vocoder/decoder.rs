@@ -47,7 +47,7 @@ struct State {
 
 impl State {
     fn new(vocoder: &Vocoder) -> Self {
-        let codec = (vocoder.decoder)();
+        let codec = (vocoder.codec.decoder)();
         Self {
             frame: vec![0; codec.frame_samples()],
             codec,
@@ -194,7 +194,9 @@ impl Decoder {
         let mut state = self.lock();
         state.step = step;
         match step {
-            Step::End => (state.codec, state.discont) = ((self.vocoder.decoder)(), Some(true)),
+            Step::End => {
+                (state.codec, state.discont) = ((self.vocoder.codec.decoder)(), Some(true))
+            }
             Step::Fill { time, frames, .. } => {
                 state.discont.get_or_insert(false);
                 drop(state);

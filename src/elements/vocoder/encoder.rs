@@ -33,7 +33,7 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(vocoder: &'static Vocoder) -> Self {
-        let codec = (vocoder.encoder)();
+        let codec = (vocoder.codec.encoder)();
         Self {
             vocoder,
             category: vocoder.category("enc"),
@@ -57,7 +57,7 @@ impl Encoder {
     }
 
     pub fn properties(vocoder: &Vocoder) -> Vec<glib::ParamSpec> {
-        let codec = (vocoder.encoder)();
+        let codec = (vocoder.codec.encoder)();
         let frame = duration(codec.frame_samples()).useconds() as f64 / 1000.0;
         let usual = frame * vocoder.packet_frames as f64;
         let ptime = glib::ParamSpecUInt::builder("ptime")
@@ -162,7 +162,7 @@ impl Encoder {
         let mut stream = match (held, buffer) {
             (Some(stream), _) => stream,
             (None, None) => return Ok(gst::FlowSuccess::Ok),
-            (None, Some(_)) => Packer::new((self.vocoder.encoder)()),
+            (None, Some(_)) => Packer::new((self.vocoder.codec.encoder)()),
         };
         let Some(buffer) = buffer else {
             while !stream.samples.is_empty() {

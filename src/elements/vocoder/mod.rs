@@ -8,7 +8,7 @@ mod subclass;
 
 pub(super) use subclass::elements;
 
-use crate::codec::{FrameDecoder, FrameEncoder, NARROWBAND_RATE};
+use crate::codec::{self, NARROWBAND_RATE};
 use crate::time::MAX_GAP;
 use gst::subclass::ElementMetadata;
 
@@ -25,9 +25,8 @@ pub struct Vocoder {
     pub bitrates: &'static [u32],
     /// Frames in a packet when `ptime` is 0.
     pub packet_frames: usize,
-    /// An encoder at the default bit rate.
-    pub encoder: fn() -> Box<dyn FrameEncoder>,
-    pub decoder: fn() -> Box<dyn FrameDecoder>,
+    /// The codec at the default bit rate.
+    pub codec: &'static codec::Vocoder,
 }
 
 impl Vocoder {
