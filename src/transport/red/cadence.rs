@@ -69,6 +69,9 @@ impl Cadence {
             if ticks == 0 {
                 // Key presses of equal length rise evenly too, but stand still in between.
                 self.voice.last_seen = None;
+                self.voice
+                    .value
+                    .take_if(|voice| voice.payload_type == payload_type);
             } else if telling && ticks.cast_signed() > 0 && ticks.is_multiple_of(packets) {
                 let step = ticks / packets;
                 self.voice.see(Voice { payload_type, step });

@@ -293,6 +293,24 @@ fn pacing_keeps_the_times_of_pauses_and_key_presses() {
 }
 
 #[test]
+fn key_presses_without_any_voice_are_paced_as_they_came() {
+    let report = |n: usize| {
+        (
+            n as Nanos * PERIOD,
+            rtp(101, n, n - n % 10, &[5, 0, 0, n as u8]),
+        )
+    };
+    let sent: Timed = (0..1000).map(report).collect();
+    let (out, _) = merge(std::slice::from_ref(&sent), 80, true);
+    assert!(
+        sent.iter()
+            .zip(&out)
+            .all(|(sent, out)| out.0 == sent.0 + 80 * MILLISECOND)
+    );
+    assert_eq!(bytes(&out), bytes(&sent));
+}
+
+#[test]
 fn copies_stay_within_the_mtu_and_the_fields_of_the_format() {
     let last = |sizes: &[usize], frames: usize, distances| {
         let packet = |(n, &size): (usize, &usize)| (0, rtp(0, n, n * frames, &vec![1; size]));
