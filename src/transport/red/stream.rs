@@ -341,7 +341,7 @@ impl Stream {
             };
             let earlier = match self.voice_rate(block.payload_type, settings) {
                 Some(rate) => span_of(block.offset.into(), rate),
-                None => distance as Nanos * self.cadence.period(self.declared_rate(settings)),
+                None => self.time_between(sequence, carrier.sequence, settings),
             };
             let (time, deadline) =
                 self.schedule(stamp, arrival.time - earlier, arrival.time, settings);
@@ -354,6 +354,18 @@ impl Stream {
                 deadline,
             });
         }
+    }
+
+    /// How long before packet `to` packet `from` was sent, by the known packets between them. Those
+    /// of a key press take no time of their own if the voice goes on beside them.
+    fn time_between(&self, from: i64, to: i64, settings: &MergeSettings) -> Nanos {
+        let known = (from + 1..=to).filter_map(|sequence| self.window.stamp(sequence));
+        let is_voice = |stamp: &Stamp| self.cadence.is_voice(stamp.payload_type);
+        let periods = match known.clone().filter(is_voice).count() {
+            0 => known.count(),
+            voice => voice,
+        };
+        periods as Nanos * self.cadence.period(self.declared_rate(settings))
     }
 
     /// When the first packet that waits has to leave. That is no later than those behind it.

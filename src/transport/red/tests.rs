@@ -293,6 +293,24 @@ fn pacing_keeps_the_times_of_pauses_and_key_presses() {
 }
 
 #[test]
+fn a_recovered_key_press_does_not_hurry_the_voice_beside_it() {
+    let mut sent = voice(200);
+    for frame in 200..400 {
+        let (time, number) = (frame as Nanos * PERIOD, sent.len());
+        sent.push((time, rtp(96, number, frame, &[1; 9])));
+        sent.push((
+            time,
+            rtp(101, number + 1, frame - frame % 20, &[5, 0, 0, 0]),
+        ));
+    }
+    let wire = without(&split(&sent, split_settings("1,2", 1))[0], |n| n % 7 == 2);
+    let (out, _) = merge(&[wire], 80, true);
+    assert_eq!(bytes(&out), bytes(&sent));
+    let mut voice = sent.iter().zip(&out).filter(|(sent, _)| sent.1[1] == 96);
+    assert!(voice.all(|(sent, out)| out.0 == sent.0 + 80 * MILLISECOND));
+}
+
+#[test]
 fn key_presses_without_any_voice_are_paced_as_they_came() {
     let report = |n: usize| {
         (
