@@ -9,7 +9,6 @@ pub mod monitor;
 pub mod packet;
 pub mod playout;
 pub mod receiver;
-#[allow(dead_code, unused_imports)]
 pub mod red;
 pub mod rtcp;
 pub mod rtpmap;
