@@ -44,6 +44,7 @@ impl Event {
         }))
     }
 
+    #[cfg(test)]
     pub fn to_bytes(self) -> [u8; Self::BYTES] {
         let [high, low] = self.duration.to_be_bytes();
         let end = if self.end { END } else { 0 };

@@ -3,7 +3,6 @@
 //! None of it has a thread or a clock. Callers pass the time in.
 
 mod deal;
-#[allow(dead_code)]
 pub mod events;
 pub mod monitor;
 pub mod packet;

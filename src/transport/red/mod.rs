@@ -20,7 +20,6 @@ mod window;
 pub use cadence::COMFORT_NOISE;
 pub use distances::BadDistances;
 pub use merge::Merger;
-#[allow(unused_imports)]
 pub use payload::{Block, Payload};
 pub use split::{SplitSettings, Splitter};
 pub use stream::{MergeSettings, PathId, Restored};

@@ -90,6 +90,7 @@ impl<'a> Payload<'a> {
     }
 
     /// The redundant blocks, then the primary one.
+    #[cfg(test)]
     pub fn blocks(&self) -> impl Iterator<Item = Block<'a>> + Clone + use<'a> {
         self.redundant().chain([self.primary])
     }
