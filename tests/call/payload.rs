@@ -206,3 +206,16 @@ fn caps_that_do_not_fit_the_packets_are_reported_once() {
         );
     }
 }
+
+#[test]
+fn pcm_in_either_default_frame_size_needs_no_frame_size_in_rtp_caps() {
+    let samples = speech::speech(8 * 960);
+    let caps = "application/x-rtp,media=audio,clock-rate=48000,encoding-name=X-MDC,scheme=interleave,codec=pcm";
+    for ptime in [0, 20] {
+        let input = timed(&speech::to_bytes(&samples), 1920, 96_000);
+        let sender = format!("mdcsplit scheme=interleave codec=pcm ptime={ptime} ! rtpmdcpay");
+        let sent = Run::new(&S16.replace("8000", "48000"), input, &sender).unwrap();
+        let run = Run::new(caps, sent.buffers.clone(), "rtpmdcdepay ! mdcmerge").unwrap();
+        assert!(run.samples() == samples, "{ptime}");
+    }
+}

@@ -3,8 +3,9 @@ use crate::elements::AUTHOR;
 use crate::elements::caps::{self, StreamInfo};
 use crate::elements::stats::Validity;
 use crate::elements::timebase::{clock_time, timestamp_nanos};
-use crate::scheme::format::Format;
+use crate::scheme::format::{Codec, Format, samples_in_ptime};
 use crate::time::rtp;
+use crate::transport::packet::HEADER_BYTES;
 use gst::glib;
 use gst::subclass::prelude::*;
 use gst_rtp::prelude::*;
@@ -14,6 +15,9 @@ use std::sync::{LazyLock, Mutex};
 struct Stream {
     payload_type: Option<i32>,
     format: Format,
+    /// What the stream may be instead, if its caps have no `frame-size`. Version 0.1 sent `pcm` in
+    /// 20 ms frames at every rate.
+    alternative: Option<StreamInfo>,
     rtp: rtp::Stream,
     /// The timestamp of the first packet.
     start: Option<gst::ClockTime>,
@@ -78,7 +82,15 @@ impl RTPBaseDepayloadImpl for RtpMdcDepay {
             );
             gst::loggable_error!(CAT, "{problem}")
         })?;
+        let stated = caps.iter().any(|fields| fields.has_field("frame-size"));
+        let usual = info
+            .format
+            .with_frame_size(samples_in_ptime(info.format.rate, 20))
+            .ok();
+        let other =
+            usual.filter(|&format| !stated && format.codec == Codec::Pcm && format != info.format);
         *self.stream.lock().unwrap() = Some(Stream {
+            alternative: other.map(|format| StreamInfo { format, ..info }),
             payload_type: caps
                 .structure(0)
                 .and_then(|fields| fields.get("payload").ok()),
@@ -117,6 +129,16 @@ impl RTPBaseDepayloadImpl for RtpMdcDepay {
                 );
             }
             return None;
+        }
+        let size = packet.payload_size() as usize;
+        let other = stream
+            .alternative
+            .take_if(|info| size == HEADER_BYTES + 2 * info.format.frame_size);
+        if let Some(info) = other {
+            stream.format = info.format;
+            self.obj()
+                .src_pad()
+                .push_event(gst::event::Caps::new(&info.to_caps()));
         }
         let header = rtp::Header {
             ssrc: packet.ssrc(),
