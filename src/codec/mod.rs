@@ -39,6 +39,10 @@ pub enum FrameKind {
     Untransmitted,
 }
 
+/// A copy of a decoder that conceals from where that one stands, and leaves it as it is. Each call
+/// appends a further piece of audio.
+pub type Continuation = Box<dyn FnMut(&mut Vec<i16>) + Send>;
+
 /// An encoder of a standard bitstream, a frame at a time.
 pub trait FrameEncoder: Send {
     fn frame_samples(&self) -> usize;

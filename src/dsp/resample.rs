@@ -10,6 +10,7 @@ pub const DELAY: usize = 16;
 const CUTOFF: f64 = 0.92;
 
 /// Turns every frame of `from` samples into one of `to`. If those are equal it copies, without delay.
+#[derive(Clone)]
 pub struct Resampler {
     from: usize,
     to: usize,

@@ -95,13 +95,17 @@ pub fn splice(
     (distance, overlap): (usize, usize),
     out: &mut Vec<i16>,
 ) {
-    let (fading_in, rest) = signal[direction.apply(at, distance)..].split_at(overlap);
-    let pairs = signal[at..at + overlap].iter().zip(fading_in);
-    out.extend(pairs.enumerate().map(|(index, (&from, &to))| {
-        let weight = (index as f32 + 0.5) / overlap as f32;
-        (f32::from(from) + weight * (f32::from(to) - f32::from(from))).round() as i16
-    }));
-    out.extend_from_slice(rest);
+    let start = out.len();
+    out.extend_from_slice(&signal[direction.apply(at, distance)..]);
+    fade_in(&signal[at..at + overlap], &mut out[start..]);
+}
+
+/// Cross-fades from `old` into the start of `new`, for as long as `old` lasts.
+pub fn fade_in(old: &[i16], new: &mut [i16]) {
+    for (index, (&from, to)) in old.iter().zip(new).enumerate() {
+        let weight = (index as f32 + 0.5) / old.len() as f32;
+        *to = (f32::from(from) + weight * (f32::from(*to) - f32::from(from))).round() as i16;
+    }
 }
 
 #[cfg(test)]

@@ -16,7 +16,7 @@ pub mod spd;
 pub mod transform;
 pub mod waveform;
 
-use crate::codec::Invalid;
+use crate::codec::{Continuation, Invalid};
 use crate::conceal::Concealment;
 use adapt::{Plan, Report};
 use format::{Codec, Format, Unsupported};
@@ -156,6 +156,11 @@ pub trait Decoder: Send {
 
     /// Appends one frame in place of one of which nothing arrived.
     fn conceal(&mut self, ahead: Option<Ahead<'_>>, out: &mut Audio);
+
+    /// For a codec whose own concealment is the best way to wait for a packet that may yet come.
+    fn continuation(&self) -> Option<Continuation> {
+        None
+    }
 
     /// Samples that it holds back: the first call appends this many fewer.
     fn delay(&self) -> usize {

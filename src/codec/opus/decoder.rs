@@ -2,12 +2,16 @@
 
 use super::state::State;
 use super::{Packet, Rate};
-use crate::codec::Invalid;
+use crate::codec::{Continuation, Invalid};
 use opusic_sys as sys;
 use std::ffi::c_int;
 
 /// The lowest decoder complexity at which libopus conceals with its neural network.
 const NEURAL_CONCEALMENT: c_int = 5;
+
+/// A continuation is silent after this many steps of 10 ms. It has long faded by then, and is too
+/// costly to run for minutes.
+const CONTINUED_STEPS: usize = 50;
 
 /// Decodes packets of any mode and length to mono. A clone goes on independently from the same state.
 pub struct Decoder {
@@ -56,6 +60,15 @@ impl Decoder {
     /// is left of a step is dropped.
     pub fn conceal(&mut self, samples: usize, out: &mut Vec<i16>) {
         self.fill(&[], samples, out);
+    }
+
+    pub fn continuation(&self) -> Continuation {
+        let (mut copy, step, mut steps) =
+            (self.clone(), self.rate.0 as usize / 100, 0..CONTINUED_STEPS);
+        Box::new(move |out| match steps.next() {
+            Some(_) => copy.conceal(step, out),
+            None => out.resize(out.len() + step, 0),
+        })
     }
 
     /// Like [`Self::conceal`], for a pause in discontinuous transmission. There is no speech to

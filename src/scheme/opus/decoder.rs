@@ -2,7 +2,7 @@
 
 use super::description::Contents;
 use super::framing::Framing;
-use crate::codec::{Invalid, opus};
+use crate::codec::{Continuation, Invalid, opus};
 use crate::conceal::Concealment;
 use crate::dsp::resample::Resampler;
 use crate::scheme::Decoder;
@@ -109,6 +109,16 @@ impl Decoder for OpusDecoder {
             self.frame.fill(0);
         }
         self.release(out);
+    }
+
+    fn continuation(&self) -> Option<Continuation> {
+        let (mut source, mut downsampler) = (self.decoder.continuation(), self.downsampler.clone());
+        let mut piece = Vec::new();
+        Some(Box::new(move |out| {
+            piece.clear();
+            source(&mut piece);
+            downsampler.convert(&piece, out);
+        }))
     }
 
     fn delay(&self) -> usize {

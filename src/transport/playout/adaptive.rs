@@ -173,7 +173,7 @@ impl Adaptive {
         } else {
             STEP
         };
-        turn.buffer.conceal(step);
+        turn.buffer.conceal(turn.source, step);
         self.waited += step;
     }
 

@@ -3,9 +3,10 @@
 
 use super::activity::Activity;
 use super::source::Source;
+use crate::codec::Continuation;
 use crate::conceal::Concealment;
 use crate::conceal::waveform::Concealer;
-use crate::dsp::stretch::{Direction, best_match, splice};
+use crate::dsp::stretch::{Direction, best_match, fade_in, splice};
 use crate::scheme::set::Audio;
 use crate::time::{MILLISECOND, Nanos, samples_in, span_of};
 
@@ -35,6 +36,9 @@ pub struct Buffer {
     pending: Audio,
     /// Hears all output, so that it can go on from it.
     concealer: Concealer,
+    /// The codec's own concealment during a wait, and what it has made beyond the output.
+    continuation: Option<Continuation>,
+    continued: Vec<i16>,
     activity: Activity,
     /// The last output, then `pending`.
     context: Vec<i16>,
@@ -54,6 +58,8 @@ impl Buffer {
             concealment,
             pending: Audio::default(),
             concealer: Concealer::new(method, rate),
+            continuation: None,
+            continued: Vec::new(),
             activity: Activity::default(),
             context: Vec::new(),
             out: Audio::default(),
@@ -116,13 +122,36 @@ impl Buffer {
     }
 
     /// Outputs that much audio that goes on from the last.
-    pub fn conceal(&mut self, span: Nanos) {
-        let samples = self.samples(span);
-        self.concealer.conceal(samples, None, &mut self.out.samples);
+    pub fn conceal(&mut self, source: &dyn Source, span: Nanos) {
+        let (samples, overlap) = (self.samples(span), self.samples(SHORTEST_OVERLAP));
+        let is_starting = self.continuation.is_none() && !self.concealer.in_gap();
+        if is_starting && self.concealment != Concealment::Silence {
+            self.continuation = source.continuation();
+        }
+        let Some(continuation) = &mut self.continuation else {
+            return self.concealer.conceal(samples, None, &mut self.out.samples);
+        };
+        while self.continued.len() < samples + overlap {
+            continuation(&mut self.continued);
+        }
+        (self.concealer).receive(&self.continued[..samples], &mut self.out.samples);
+        self.continued.drain(..samples);
+    }
+
+    /// Fades from the codec's continuation into the pending audio. The concealer does that for its own.
+    fn end_continuation(&mut self) {
+        if !self.is_empty() && self.continuation.take().is_some() {
+            let overlap = self
+                .samples(SHORTEST_OVERLAP)
+                .min(self.pending.samples.len());
+            fade_in(&self.continued[..overlap], &mut self.pending.samples);
+            self.continued.clear();
+        }
     }
 
     /// Outputs at most that much of the pending audio.
     pub fn release(&mut self, span: Nanos) {
+        self.end_continuation();
         let count = self.samples(span).min(self.pending.samples.len());
         let (samples, span) = (&self.pending.samples[..count], self.span(count));
         if count > 0 {

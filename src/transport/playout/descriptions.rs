@@ -1,6 +1,7 @@
 //! X-MDC over RTP, by any number of paths, as a [`Source`] for the playout.
 
 use super::source::{Arrival, Gain, Next, Source};
+use crate::codec::Continuation;
 use crate::codec::g711::Law;
 use crate::conceal::Concealment;
 use crate::scheme::format::Format;
@@ -365,6 +366,10 @@ impl Source for Descriptions {
             self.count_concealed();
         }
         self.move_to(frame + 1, false);
+    }
+
+    fn continuation(&self) -> Option<Continuation> {
+        self.decoder.continuation()
     }
 
     fn fill_pause(&mut self, samples: usize, out: &mut Audio) {

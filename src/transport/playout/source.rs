@@ -4,6 +4,7 @@
 //! increasing whatever the sender does: after a new SSRC or a leap in timestamps, it places the new
 //! audio after the old, as far on as the time of its arrival suggests.
 
+use crate::codec::Continuation;
 use crate::codec::g711::Law;
 use crate::scheme::DecoderOptions;
 use crate::scheme::set::Audio;
@@ -81,6 +82,9 @@ pub trait Source: Send {
     /// Appends the frame at the position and moves past it. If there is none, it conceals at most
     /// one frame, with whatever later audio the store holds. It always moves on.
     fn play(&mut self, out: &mut Audio);
+
+    /// What to play while the playout waits, if the codec has better than waveform concealment.
+    fn continuation(&self) -> Option<Continuation>;
 
     /// Appends that many samples of comfort noise or silence, and stays at the position. The playout
     /// decides how long a pause lasts, and ends it with `skip_to`.

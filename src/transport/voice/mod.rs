@@ -24,6 +24,7 @@ use super::events::Event;
 use super::monitor::Monitor;
 use super::playout::source::{Arrival, Next, Source};
 use super::red::Block;
+use crate::codec::Continuation;
 use crate::codec::Invalid;
 use crate::scheme::DecoderOptions;
 use crate::scheme::format::{Format, Unsupported};
@@ -298,6 +299,10 @@ impl Source for Voice {
 
     fn play(&mut self, out: &mut Audio) {
         self.call.source_mut().play(out);
+    }
+
+    fn continuation(&self) -> Option<Continuation> {
+        self.call.source().continuation()
     }
 
     fn fill_pause(&mut self, samples: usize, out: &mut Audio) {

@@ -3,6 +3,7 @@
 use super::codec::{Codec, Silence};
 use super::renderer::Renderer;
 use super::store::{Entry, Frame, Inserted, Quality, Rejected, Store};
+use crate::codec::Continuation;
 use crate::codec::NARROWBAND_RATE;
 use crate::conceal::Concealment;
 use crate::scheme::DecoderOptions;
@@ -346,6 +347,10 @@ impl Source for Player {
             (next, Some(position)) => self.play_hole(next, position, &mut out.samples),
             (_, None) => {}
         }
+    }
+
+    fn continuation(&self) -> Option<Continuation> {
+        self.renderer.as_ref()?.continuation()
     }
 
     fn fill_pause(&mut self, samples: usize, out: &mut Audio) {

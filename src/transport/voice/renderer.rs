@@ -3,6 +3,7 @@
 use super::codec::Codec;
 use super::decoder::{self, FarPayload, PayloadDecoder};
 use super::store::{Entry, Frame, Quality};
+use crate::codec::Continuation;
 use crate::codec::Invalid;
 use crate::conceal::Concealment;
 use crate::conceal::comfort_noise::{ComfortNoise, Parameters};
@@ -128,6 +129,10 @@ impl Renderer {
         if let Ok(parameters) = Parameters::parse(payload) {
             self.noise.update(parameters);
         }
+    }
+
+    pub fn continuation(&self) -> Option<Continuation> {
+        self.decoder.continuation()
     }
 
     pub fn fill_pause(&mut self, samples: usize, out: &mut Vec<i16>) {

@@ -1,8 +1,8 @@
 //! Opus, which libopus conceals.
 
 use super::payload::{FarPayload, PayloadDecoder};
-use crate::codec::Invalid;
 use crate::codec::opus::{Decoder, Packet, Rate};
+use crate::codec::{Continuation, Invalid};
 use crate::conceal::comfort_noise::ComfortNoise;
 
 const RATE: Rate = Rate::FULL;
@@ -70,6 +70,10 @@ impl PayloadDecoder for Opus {
 
     fn conceal(&mut self, samples: usize, _far: Option<FarPayload<'_>>, out: &mut Vec<i16>) {
         self.make_up(Decoder::conceal, samples, out);
+    }
+
+    fn continuation(&self) -> Option<Continuation> {
+        Some(self.decoder.continuation())
     }
 
     /// Opus's own comfort noise is what it makes without packets (RFC 6716, section 2.1.9).

@@ -1,6 +1,6 @@
 //! What the player asks of every decoder.
 
-use crate::codec::Invalid;
+use crate::codec::{Continuation, Invalid};
 use crate::conceal::Concealment;
 use crate::conceal::comfort_noise::ComfortNoise;
 
@@ -26,6 +26,11 @@ pub trait PayloadDecoder: Send {
     }
 
     fn conceal(&mut self, samples: usize, far: Option<FarPayload<'_>>, out: &mut Vec<i16>);
+
+    /// For a codec whose own concealment is the best way to wait for a packet that may yet come.
+    fn continuation(&self) -> Option<Continuation> {
+        None
+    }
 
     /// Gets ready for a payload that follows `samples` which nobody heard from this decoder.
     fn resume_after(&mut self, samples: usize, scratch: &mut Vec<i16>) {
