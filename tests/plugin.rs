@@ -139,6 +139,14 @@ fn the_first_complaint_names_the_cause_and_the_element_to_insert() {
         ),
         (format!("{cd} ! audioconvert ! mdcsplit name=it"), rate),
         (
+            stereo.replace("wavparse", "decodebin ! mdcsplit name=it"),
+            channels,
+        ),
+        (
+            cd.replace("wavparse", "decodebin ! audioconvert ! mdcsplit name=it"),
+            rate,
+        ),
+        (
             format!("{cd} ! queue ! audioconvert ! g729enc name=it"),
             rate,
         ),
@@ -171,6 +179,10 @@ fn the_first_complaint_names_the_cause_and_the_element_to_insert() {
     ] {
         let description = format!("{cd} ! audioconvert ! audioresample ! {fragment} ! fakesink");
         assert_eq!(complaints(&description), [""; 0]);
+        assert_eq!(
+            complaints(&description.replace("wavparse", "decodebin")),
+            [""; 0]
+        );
     }
 }
 

@@ -10,6 +10,7 @@ use super::neighbours;
 use gst::glib::SendValue;
 use gst::prelude::*;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 const RAW: &str = "audio/x-raw";
 const RTP: &str = "application/x-rtp";
@@ -58,6 +59,8 @@ fn require_caps(pad: &gst::Pad) {
 struct Watcher {
     /// The caps of the last caps event, until the sink pad has been asked whether it takes them.
     arriving: Mutex<Option<gst::Caps>>,
+    /// Whether the queries that come are those of `try_waiting_pads`.
+    trying: AtomicBool,
     /// The last message, and whether it was an error. GStreamer offers refused caps again and again.
     told: Mutex<Option<(String, bool)>>,
 }
@@ -90,16 +93,56 @@ impl Watcher {
                     self.tell(pad, query.caps(), &pad.query_caps(None), arrived.is_some());
                 }
             }
-            Some(gst::QueryView::Caps(query)) => {
-                if let Some(offered) = query.filter()
-                    && query.result().is_some_and(|result| result.is_empty())
-                    && neighbours::beyond(pad).iter().any(has_no_other_choice)
-                {
-                    self.tell(pad, offered, &pad.query_caps(None), false);
+            Some(gst::QueryView::Caps(query)) => match query.filter() {
+                None => self.try_waiting_pads(pad),
+                Some(offered) => {
+                    if query.result().is_some_and(|result| result.is_empty())
+                        && (self.trying.load(Ordering::Relaxed)
+                            || neighbours::beyond(pad).iter().any(has_no_other_choice))
+                    {
+                        self.tell(pad, offered, &pad.query_caps(None), false);
+                    }
                 }
-            }
+            },
             _ => {}
         }
+    }
+
+    /// Before a new pad of `decodebin` is linked, this one is asked for its caps, but is not told
+    /// what is on offer. So the audio of each pad that waits in the same bin is offered to it here.
+    fn try_waiting_pads(&self, pad: &gst::Pad) {
+        let has_started = |element: &gst::Element| element.current_state() > gst::State::Null;
+        let Some(end) = neighbours::open_end(pad) else {
+            return;
+        };
+        let bin = end
+            .parent_element()
+            .filter(has_started)
+            .and_then(|element| element.parent());
+        let Some(bin) = bin.and_downcast::<gst::Bin>() else {
+            return;
+        };
+        if self.trying.swap(true, Ordering::Relaxed) {
+            return;
+        }
+        let is_waiting = |source: &gst::Pad| {
+            let template = source.pad_template();
+            !source.is_linked()
+                && template.is_some_and(|each| each.presence() == gst::PadPresence::Sometimes)
+        };
+        let sources = bin
+            .children()
+            .into_iter()
+            .flat_map(|child| child.src_pads());
+        for offered in sources
+            .filter(is_waiting)
+            .filter_map(|source| source.current_caps())
+        {
+            if has(&offered, RAW) {
+                end.query_caps(Some(&offered));
+            }
+        }
+        self.trying.store(false, Ordering::Relaxed);
     }
 
     fn tell(&self, pad: &gst::Pad, offered: &gst::CapsRef, taken: &gst::CapsRef, is_error: bool) {
