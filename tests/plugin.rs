@@ -5,6 +5,7 @@ mod common;
 use common::net::Live;
 use common::{Run, scratch};
 use gst::prelude::*;
+use std::path::Path;
 
 fn factories() -> Vec<gst::ElementFactory> {
     common::init();
@@ -17,11 +18,10 @@ fn factories() -> Vec<gst::ElementFactory> {
 /// The warnings and errors of a pipeline, up to its first error or its end.
 fn complaints(description: &str) -> Vec<String> {
     let live = Live::new(description);
-    let is_end = |message: &gst::Message| {
-        matches!(
-            message.type_(),
-            gst::MessageType::Error | gst::MessageType::Eos
-        )
+    // After a link that failed, a short file may bring neither an error nor an end.
+    let is_end = |message: &gst::Message| match message.view() {
+        gst::MessageView::Warning(warning) => warning.error().message().contains("linking"),
+        view => matches!(view, gst::MessageView::Error(_) | gst::MessageView::Eos(_)),
     };
     common::net::wait_until(|| live.messages.lock().unwrap().iter().any(is_end));
     let messages = live.messages.lock().unwrap();
@@ -221,4 +221,36 @@ fn default_packets_fit_the_mtu_and_larger_ones_are_warned_of_once() {
         matches!(&long[..], [text] if text.contains("1934 bytes exceeds the MTU of 1400")),
         "{long:?}"
     );
+}
+
+/// The text of every file in a folder and below it.
+fn sources(folder: &Path) -> String {
+    let paths = folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .map(|path| std::fs::read_to_string(&path).unwrap_or_else(|_| sources(&path)))
+        .collect()
+}
+
+#[test]
+fn every_element_has_a_section_comment_with_a_pipeline_that_uses_it() {
+    let sources = sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/elements"));
+    let is_documented = |name: &str| {
+        let rest = sources
+            .split_once(&format!("SECTION:element-{name}\n"))
+            .unwrap_or_default()
+            .1;
+        let comment = rest
+            .lines()
+            .take_while(|line| line.starts_with("//!") || line.starts_with(" *"));
+        let mut pipeline = comment
+            .flat_map(str::split_whitespace)
+            .skip_while(|word| *word != "gst-launch-1.0");
+        pipeline.any(|word| word == name)
+    };
+    let mut names = Vec::from_iter(factories().iter().map(|factory| factory.name()));
+    names.retain(|name| !is_documented(name));
+    assert_eq!(names, [""; 0]);
 }
