@@ -36,7 +36,9 @@ PATH = "paths=127.0.0.1:{port}"
 
 
 def stock_g711(latency: int) -> CallSystem:
-    receive = f"{G711_IN} ! rtpjitterbuffer latency={latency} do-lost=true ! rtppcmudepay ! mulawdec ! spanplc"
+    """G.711's own Appendix I conceals. With `spanplc`, which scores the same, GStreamer 1.22 crashes at high loss."""
+    buffer = f"rtpjitterbuffer latency={latency} do-lost=true"
+    receive = f"{G711_IN} ! {buffer} ! rtppcmudepay ! g711plc concealment=extrapolate"
     return CallSystem(f"G.711, rtpjitterbuffer {latency} ms", Kind.STOCK, NARROWBAND, G711, receive)
 
 
