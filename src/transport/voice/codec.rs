@@ -72,6 +72,11 @@ impl Codec {
         matches!(self, Self::G711(..) | Self::G722 | Self::G7231)
     }
 
+    /// Whether the playout may add delay to have that audio. VCIIT only takes what is there anyway.
+    pub fn waits_for_far_side(self) -> bool {
+        matches!(self, Self::G711(..) | Self::G722)
+    }
+
     /// How much is concealed at a time, in samples.
     pub fn concealment_step(self) -> usize {
         match self {

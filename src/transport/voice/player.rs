@@ -118,7 +118,7 @@ impl Player {
         self.store.missing_before(position)
     }
 
-    /// Reports that the frame after a gap has come, if that helps to conceal the gap.
+    /// Reports that the frame after a gap has come, if that is worth waiting for.
     pub fn report_far_side(
         &self,
         codec: Codec,
@@ -126,7 +126,7 @@ impl Player {
         time: Nanos,
         arrivals: &mut Vec<Arrival>,
     ) {
-        if self.concealment == Concealment::Interpolate && codec.uses_far_side() {
+        if self.concealment == Concealment::Interpolate && codec.waits_for_far_side() {
             let duration = self.packet().min(gap.end - gap.start);
             arrivals.push(Arrival {
                 position: gap.end - duration,

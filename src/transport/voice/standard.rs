@@ -14,6 +14,7 @@ use crate::transport::playout::source::{Arrival, Source};
 /// A payload of comfort noise has no length. It is played as a frame of the shortest usual length,
 /// and the pause after it goes on with the same noise.
 const NOISE_FRAME: Nanos = 10 * MILLISECOND;
+/// How far beyond the audio so far a packet without audio may lie, for its copies to be used.
 const NEAR: Nanos = 200 * MILLISECOND;
 
 /// The audio of a payload that has been checked.

@@ -419,7 +419,6 @@ fn a_new_ssrc_sequence_or_timestamp_base_loses_nothing() {
             sender.timestamp = sender.timestamp.wrapping_add(timestamp);
             sender.speak(&said, 20);
             let wanted = [&said[..], &vec![0; 8 * hold as usize], &said].concat();
-            // With its timestamps unbroken, a hold looks like a stall of the network.
             assert!(
                 sender.hear(Timing::Untimed).samples == wanted,
                 "{ssrc} {sequence} {hold}"
@@ -639,6 +638,7 @@ fn g7231_is_rebuilt_from_the_next_frame_unless_it_may_only_extrapolate() {
             });
             let heard = sender.hear_with(FIXED, concealment);
             assert!(heard.samples == decoded(g7231::Decoder::default(), given));
+            assert_eq!(heard.gains(300), []);
             assert_eq!((heard.faults(), heard.counts.frames_silent), ([1, 0, 0], 2));
         }
     }
