@@ -8,7 +8,6 @@ pub mod g722;
 pub mod g7231;
 pub mod g729;
 pub mod melp;
-#[allow(dead_code)]
 pub mod opus;
 
 /// Samples a second of G.711 and of all four vocoders.

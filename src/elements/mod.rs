@@ -21,7 +21,6 @@ mod melp;
 mod mismatch;
 mod neighbours;
 mod pcm;
-#[allow(dead_code)]
 mod playout;
 mod red;
 mod request;

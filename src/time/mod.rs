@@ -5,7 +5,6 @@
 
 pub mod counter;
 pub mod paths;
-#[allow(dead_code)]
 pub mod rtp;
 pub mod timeline;
 

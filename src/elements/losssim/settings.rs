@@ -115,7 +115,9 @@ impl Settings {
     }
 
     pub fn get<T: for<'a> glib::value::FromValue<'a> + 'static>(&self, name: &str) -> T {
-        self.value(name).get_owned().ok().expect(TYPE_CHECKED)
+        self.value(name)
+            .get_owned()
+            .unwrap_or_else(|_| unreachable!("{TYPE_CHECKED}"))
     }
 
     fn text(&self, name: &str) -> Option<String> {

@@ -30,7 +30,8 @@ const PIECE: Nanos = 20 * MILLISECOND;
 /// How long an adaptive playout waits for its first frame to be complete.
 const START_TIMEOUT: Nanos = 250 * MILLISECOND;
 /// How much audio an untimed playout gathers before it starts, in case the first packets are reordered.
-const UNTIMED_START: Nanos = 2 * SECOND;
+/// It stays below the second that a `queue` holds, or a pipeline with a `tee` would never preroll.
+const UNTIMED_START: Nanos = SECOND / 2;
 
 /// What decides when audio is played.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -316,7 +317,8 @@ impl<S: Source> Playout<S> {
                         .refill(&mut self.source, &mut self.buffer, lag, delay);
                 }
                 Timing::Untimed => {
-                    let is_final = next == Next::Frame { complete: true };
+                    let is_first = self.clock.is_none();
+                    let is_final = is_first || next == Next::Frame { complete: true };
                     if !(is_final || self.must_go_on() && self.has_audio()) {
                         return true;
                     }
