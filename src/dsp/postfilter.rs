@@ -4,7 +4,7 @@
 
 use super::lpc::{Lpc, Memory};
 use super::sample::flush;
-use super::vector::{LANES, dot, dot_inline, energy};
+use super::vector::{LANES, dot_inline};
 use multiversion::multiversion;
 
 /// A(z/γ₁)/A(z/γ₂), with its state. It is also an encoder's perceptual weighting filter.
@@ -23,7 +23,9 @@ impl PoleZero {
 }
 
 /// r₁/r₀ of a signal or an impulse response: positive if its spectrum falls. Silence gives 0.
+#[cfg(test)]
 pub fn spectral_tilt(signal: &[f32]) -> f32 {
+    use super::vector::{dot, energy};
     dot(signal, &signal[1..]) / energy(signal).max(f32::MIN_POSITIVE)
 }
 
@@ -123,6 +125,6 @@ mod tests {
     fn tilt_compensation_flattens_a_decay() {
         let mut signal: [f32; 20] = std::array::from_fn(|n| 0.5f32.powi(n as i32));
         Tilt::default().filter(-spectral_tilt(&signal), &mut signal);
-        assert!(energy(&signal[1..]) < 1e-10);
+        assert!(crate::dsp::vector::energy(&signal[1..]) < 1e-10);
     }
 }

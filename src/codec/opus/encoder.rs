@@ -55,6 +55,7 @@ impl Encoder {
 
     /// Adds in-band FEC that suits this loss in percent, or none for 0.
     #[cfg(test)]
+    #[cfg(test)]
     pub fn set_fec(&mut self, loss: u8) {
         self.set(sys::OPUS_SET_INBAND_FEC_REQUEST, c_int::from(loss > 0));
         self.set(sys::OPUS_SET_PACKET_LOSS_PERC_REQUEST, loss.min(100).into());
