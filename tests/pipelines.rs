@@ -213,7 +213,7 @@ fn each_scheme_has_a_script_that_turns_speech_into_speech() {
     for path in files(&script(""), "sh") {
         // Two are only sourced, and the others have tests of their own.
         let name = path.file_stem().unwrap().to_str().unwrap();
-        if ["setup", "simulate", "demo", "send", "receive"].contains(&name) {
+        if ["setup", "simulate", "demo", "send", "receive", "relay"].contains(&name) {
             continue;
         }
         let text = printed(&command(&path, &folder).arg("speech.wav").output().unwrap());

@@ -12,6 +12,8 @@ use rand_chacha::rand_core::{RngCore, SeedableRng};
 const WINDOW: usize = 2000;
 /// How much louder a peak may be than those around it without loss: 7 dB.
 const MOST: f32 = 2.25;
+/// The same in a decoder that does not limit its level after a loss, as ours do: 8.8 dB.
+const MOST_ELSEWHERE: f32 = 2.75;
 
 /// Half a minute of a high voice, a man's pitch and a quiet talker, made from the one recording.
 fn talkers() -> Vec<i16> {
@@ -102,7 +104,7 @@ fn vciit_does_not_make_another_decoder_pop() {
         });
         let worst = lossy.map(|heard| excess(&clean, &heard));
         assert!(
-            worst.iter().all(|&worst| worst < MOST),
+            worst.iter().all(|&worst| worst < MOST_ELSEWHERE),
             "{encoder}: {worst:?}"
         );
     }

@@ -116,7 +116,8 @@ fn wrong_caps_name_their_cause() {
     let (_, packets) = packets(&speech::speech(800), "");
     for (fields, cause) in [
         ("codec=pcmu", "lack the sender's scheme"),
-        ("scheme=opus,codec=pcmu", "scheme=opus is unknown"),
+        ("scheme=morse,codec=pcmu", "scheme=morse is unknown"),
+        ("scheme=opus,codec=pcmu", "does not work with codec=pcmu"),
         ("scheme=shadow,codec=pcmu,rate=16000", "8000 Hz"),
         (
             "scheme=shadow,codec=pcmu,frame-size=2000000000",

@@ -202,7 +202,10 @@ fn every_element_has_a_debug_category() {
     init();
     let features = gst::Registry::get().features_by_plugin("mdc");
     assert!(features.len() >= 13);
-    for feature in features {
+    for feature in features
+        .iter()
+        .filter(|feature| feature.is::<gst::ElementFactory>())
+    {
         gst::ElementFactory::make(&feature.name()).build().unwrap();
         assert!(
             gst::DebugCategory::get(&feature.name()).is_some(),

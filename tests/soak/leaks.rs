@@ -65,12 +65,9 @@ fn live_objects() -> Vec<&'static str> {
 
 fn is_template_caps(object: &gst::glib::SendValue) -> bool {
     let factories = gst::Registry::get().features_by_plugin("mdc").into_iter();
-    let mut templates = factories.flat_map(|feature| {
-        feature
-            .downcast::<gst::ElementFactory>()
-            .unwrap()
-            .static_pad_templates()
-    });
+    let mut templates = factories
+        .filter_map(|feature| feature.downcast::<gst::ElementFactory>().ok())
+        .flat_map(|factory| factory.static_pad_templates());
     object
         .get::<gst::Caps>()
         .is_ok_and(|caps| templates.any(|template| template.caps() == caps))

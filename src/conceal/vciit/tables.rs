@@ -100,7 +100,9 @@ mod tests {
                         .map(|i| (row[i] - a[i].midpoint(b[i])).powi(2))
                         .sum()
                 };
-                assert!((0..=255).all(|other| error(chosen.residual()) <= error(residual(other))));
+                // Of two entries that tie, rounding may pick either.
+                let least = 0.9999 * error(chosen.residual());
+                assert!((0..=255).all(|other| least <= error(residual(other))));
             }
         }
     }

@@ -11,12 +11,17 @@ mod imp;
 
 use gst::glib;
 use gst::prelude::*;
+use std::sync::LazyLock;
+
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::elements::debug_category("mdcdec", "Multiple-description decoder"));
 
 glib::wrapper! {
     pub struct MdcDec(ObjectSubclass<imp::MdcDec>) @extends gst::Bin, gst::Element, gst::Object;
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    LazyLock::force(&CAT);
     gst::Element::register(
         Some(plugin),
         "mdcdec",

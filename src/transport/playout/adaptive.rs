@@ -11,6 +11,8 @@ use crate::time::{MILLISECOND, Nanos, SECOND};
 
 /// Covers the lateness of timers, which an estimate from a few packets has yet to see.
 pub const MARGIN: Nanos = 3 * MILLISECOND;
+/// Even a perfect network is given this much, because the sender's threads may be late too.
+const LEAST_DELAY: Nanos = 15 * MILLISECOND;
 /// How much is played before the store is looked at again: at the start of a wait, when the packet is
 /// likely to be near, and after that.
 const SHORT_STEP: Nanos = 5 * MILLISECOND;
@@ -59,7 +61,7 @@ pub struct Aim {
 impl Aim {
     pub fn new(estimator: &Estimator, bounds: Bounds) -> Self {
         let floor = estimator.floor();
-        let wanted = estimator.target() - floor + MARGIN;
+        let wanted = (estimator.target() - floor + MARGIN).max(LEAST_DELAY);
         let delay = wanted.max(bounds.min).min(bounds.max);
         let slack = MARGIN + wanted.min(delay) / 7;
         // Where the last packets were slower still, less lag would only bring a wait.

@@ -237,9 +237,9 @@ fn a_clean_call_does_not_wait_for_its_copies() {
     let mut call = Call::default();
     (call.config.factor, call.config.spread) = (3, 4);
     let heard = call.run(&seconds(3), &mut |_, _| Some(30));
-    assert!(heard.start <= (20 + 30 + 5) * MS, "{}", heard.start);
+    assert!(heard.start <= (20 + 30 + 15) * MS, "{}", heard.start);
     assert!(
-        heard.delays.iter().all(|&delay| delay <= 5),
+        heard.delays.iter().all(|&delay| delay <= 15),
         "{:?}",
         heard.delays
     );
@@ -273,14 +273,14 @@ fn the_delay_rises_with_jitter_at_once_and_falls_within_seconds() {
         )
     };
     let heard = Call::default().run(&seconds(28), &mut network);
-    assert!(heard.delay_at(4900) <= 5, "{:?}", heard.delays);
+    assert!(heard.delay_at(4900) <= 15, "{:?}", heard.delays);
     assert!(heard.delay_at(5600) >= 50, "{:?}", heard.delays);
     assert!(
         (70..=110).contains(&heard.delay_at(14_000)),
         "{:?}",
         heard.delays
     );
-    assert!(heard.delay_at(22_000) <= 10, "{:?}", heard.delays);
+    assert!(heard.delay_at(22_000) <= 20, "{:?}", heard.delays);
     assert!(heard.counts.frames_concealed <= 5, "{:?}", heard.counts);
 }
 
@@ -291,7 +291,9 @@ fn after_a_stall_all_speech_is_played_and_the_call_catches_up_at_every_rate() {
         let audio: Vec<_> = (0..16 * rate as usize)
             .map(|index| slow[index * 8000 / rate as usize])
             .collect();
-        let heard = Call::linear(rate).run(&audio, &mut stall(2000..3500));
+        let call = Call::linear(rate);
+        let frames = (audio.len() / call.format.frame_size) as u64;
+        let heard = call.run(&audio, &mut stall(2000..3500));
         let Counts {
             frames_complete,
             frames_partial,
@@ -300,11 +302,11 @@ fn after_a_stall_all_speech_is_played_and_the_call_catches_up_at_every_rate() {
         } = heard.counts;
         assert_eq!(
             (frames_complete + frames_partial, packets_late),
-            (800, 0),
+            (frames, 0),
             "{rate}"
         );
         assert!(heard.delay_at(3600) > 1300, "{:?}", heard.delays);
-        assert!(heard.delay_at(15_000) < 20, "{rate}: {:?}", heard.delays);
+        assert!(heard.delay_at(15_000) <= 25, "{rate}: {:?}", heard.delays);
         let (inserted, removed) = heard.stretch();
         assert_eq!(
             heard.samples.len() as u64 + removed,
