@@ -113,11 +113,14 @@ impl Decoder for OpusDecoder {
 
     fn continuation(&self) -> Option<Continuation> {
         let (mut source, mut downsampler) = (self.decoder.continuation(), self.downsampler.clone());
-        let mut piece = Vec::new();
+        let (mut frame, length) = (Vec::new(), self.framing.samples);
         Some(Box::new(move |out| {
-            piece.clear();
-            source(&mut piece);
-            downsampler.convert(&piece, out);
+            // The resampler takes whole frames.
+            while frame.len() < length {
+                source(&mut frame);
+            }
+            downsampler.convert(&frame[..length], out);
+            frame.drain(..length);
         }))
     }
 

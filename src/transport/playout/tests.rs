@@ -316,6 +316,23 @@ fn after_a_stall_all_speech_is_played_and_the_call_catches_up_at_every_rate() {
 }
 
 #[test]
+fn opus_waits_through_stalls_and_losses_at_every_rate() {
+    for rate in [8000, 16_000, 22_050, 44_100, 48_000] {
+        let mut stalled = stall(400..700);
+        let mut network =
+            |path, sent| stalled(path, sent).filter(|_| !(1000..1100).contains(&sent));
+        let audio = speech(2 * rate as usize);
+        let heard = Call::new(SchemeId::Opus, Codec::Opus, rate).run(&audio, &mut network);
+        assert_eq!(
+            (heard.counts.frames_concealed, heard.counts.packets_late),
+            (4, 0),
+            "{rate}"
+        );
+        assert!(heard.samples.len() >= audio.len(), "{rate}");
+    }
+}
+
+#[test]
 fn max_latency_holds_through_a_stall_of_ten_seconds() {
     let timing = Timing::Adaptive(Bounds {
         min: 0,
