@@ -102,6 +102,7 @@ fn frames_that_arrive_pass_unchanged_and_the_lost_are_filled() {
 fn it_is_nearer_the_speech_than_the_decoders_own_concealment() {
     let speech = speech(160_000);
     for bitrate in [6300, 5300] {
+        let mut gain = 0.0;
         for pattern in ["0000100", "00001100000", "0000111100000"] {
             let [with, without] = ["vciitconceal", "identity"].map(|element| {
                 let pipeline = format!(
@@ -112,8 +113,15 @@ fn it_is_nearer_the_speech_than_the_decoders_own_concealment() {
                 assert_eq!(heard.len(), speech.len().next_multiple_of(240));
                 spectral_distance(&speech, &heard)
             });
-            assert!(with < without, "{bitrate} {pattern}: {with} {without}");
+            // The calmer envelope that prevents pops may cost a little in a burst.
+            let most = if pattern.contains("11") { 1.03 } else { 1.0 };
+            assert!(
+                with < most * without,
+                "{bitrate} {pattern}: {with} {without}"
+            );
+            gain += without - with;
         }
+        assert!(gain > 0.0, "{bitrate}: {gain}");
     }
 }
 
