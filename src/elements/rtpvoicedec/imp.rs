@@ -11,7 +11,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::sync::{Arc, LazyLock, Mutex};
 
-static CAT: LazyLock<gst::DebugCategory> =
+pub static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| debug_category("rtpvoicedec", "Receiver of voice RTP"));
 
 /// The values of `type` and `method` in a `dtmf-event` that came by RTP, as `rtpdtmfdepay` sets them.
