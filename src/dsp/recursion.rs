@@ -29,8 +29,8 @@ pub fn all_pole<const ORDER: usize>(
     for (age, weights) in from_past.iter_mut().enumerate() {
         let delay = ORDER - age;
         *weights = from_input[0] * tap(delay);
-        for (n, &response) in from_input.iter().enumerate().skip(1).take(age) {
-            *weights += response * tap(delay + n);
+        for later in 0..age.min(3) {
+            *weights += from_input[later + 1] * tap(delay + later + 1);
         }
     }
 

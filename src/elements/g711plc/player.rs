@@ -137,7 +137,7 @@ impl Player {
                     .flat_map(|sample| sample.to_ne_bytes())
                     .collect()
             }
-            mono => pcm::bytes(&mono[0].out).collect(),
+            mono => pcm::bytes(&mono[0].out).to_vec(),
         };
         self.channels
             .iter_mut()

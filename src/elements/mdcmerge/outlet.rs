@@ -30,14 +30,15 @@ impl Stretch {
         self.audio.codes.extend_from_slice(output.codes);
     }
 
-    fn bytes(&self, law: Option<Law>) -> Vec<u8> {
+    fn buffer(&self, law: Option<Law>) -> gst::Buffer {
         let Audio { samples, codes } = &self.audio;
         match law {
-            None => pcm::bytes(samples).collect(),
+            None => pcm::buffer(pcm::bytes(samples)),
             Some(law) if codes.is_empty() => {
-                samples.iter().map(|&sample| law.encode(sample)).collect()
+                let codes = samples.iter().map(|&sample| law.encode(sample));
+                gst::Buffer::from_mut_slice(codes.collect::<Vec<_>>())
             }
-            Some(_) => codes.clone(),
+            Some(_) => pcm::buffer(codes),
         }
     }
 }
@@ -111,7 +112,7 @@ impl Outlet {
         {
             self.next_segment(pad);
         }
-        let mut buffer = gst::Buffer::from_mut_slice(self.stretch.bytes(self.law));
+        let mut buffer = self.stretch.buffer(self.law);
         let fields = buffer.make_mut();
         fields.set_pts(
             self.timebase

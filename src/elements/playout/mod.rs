@@ -23,6 +23,7 @@ use gst::prelude::*;
 use sending::Sending;
 use settings::Surroundings;
 use state::{Run, State, Step};
+use std::cell::OnceCell;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 pub struct Outlet<S> {
@@ -274,7 +275,10 @@ impl<S: Source + 'static> Outlet<S> {
         let Some(element) = self.pad.parent_element() else {
             return;
         };
-        let flow = self.push_due(|state| state.is_playing.then(|| clock::now(&element))?);
+        // What falls due during a push is left to the next round, which saves a look at the clock.
+        let now = OnceCell::new();
+        let read_clock = || *now.get_or_init(|| clock::now(&element));
+        let flow = self.push_due(|state| state.is_playing.then(read_clock)?);
         let state = self.lock();
         let due = state
             .playout

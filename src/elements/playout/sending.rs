@@ -158,10 +158,10 @@ impl Sending {
                 >::new()));
             }
         }
-        let mut buffer = gst::Buffer::from_mut_slice(match self.law {
-            Some(law) => g711_bytes(&output.audio, law),
-            None => pcm::bytes(&output.audio.samples).collect(),
-        });
+        let mut buffer = match self.law {
+            Some(law) => gst::Buffer::from_mut_slice(g711_bytes(&output.audio, law)),
+            None => pcm::buffer(pcm::bytes(&output.audio.samples)),
+        };
         let fields = buffer.make_mut();
         fields.set_pts(clock_time(output.time));
         fields.set_duration(clock_time(output.duration));

@@ -255,7 +255,7 @@ impl Decoder {
         loop {
             let (mut state, mut audio, mut frames) = (self.lock(), Vec::new(), 0);
             while frames < MAX_FRAMES && next(&mut state) {
-                audio.extend(pcm::bytes(&state.frame));
+                audio.extend_from_slice(pcm::bytes(&state.frame));
                 frames += 1;
             }
             drop(state);
