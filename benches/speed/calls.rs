@@ -3,7 +3,7 @@
 
 use crate::job::{cpu_time, show};
 use crate::pipelines::{OPUS, PERIOD, Playing, Pushed, S16, SHADOW, Source};
-use crate::realtime::{self, SYSTEMS, System};
+use crate::realtime::{self, Round, SYSTEMS, System};
 use crate::table::Table;
 use gst::prelude::*;
 use std::ops::Range;
@@ -197,8 +197,10 @@ pub fn measure(loads: &[Load]) -> Result<[Table; 3], String> {
         "long",
         "System | Frame in the first 10 minutes, µs | In the last 10, µs | Memory growth, KiB",
     );
-    let mut results = Vec::new();
-    for load in loads {
+    let mut rounds = Vec::new();
+    let (repeated, single): (Vec<_>, Vec<_>) =
+        (loads.iter()).partition(|load| matches!(load.kind, Kind::Realtime { .. }));
+    for load in repeated.repeat(realtime::ROUNDS).into_iter().chain(single) {
         show(&load.name());
         let output = std::env::current_exe().and_then(|program| {
             let mut command = Command::new(program);
@@ -210,7 +212,7 @@ pub fn measure(loads: &[Load]) -> Result<[Table; 3], String> {
         let text = |bytes| String::from_utf8_lossy(bytes).trim().to_owned();
         match (output.status.code(), load.kind) {
             (Some(0), Kind::Realtime { system, calls }) => {
-                results.push((system, calls, text(&output.stdout)))
+                rounds.push(Round::parse(system, calls, &text(&output.stdout))?)
             }
             (Some(0), Kind::Live { .. }) => live.push(text(&output.stdout)),
             (Some(0), Kind::Long) => long.push(text(&output.stdout)),
@@ -218,5 +220,5 @@ pub fn measure(loads: &[Load]) -> Result<[Table; 3], String> {
             _ => return Err(format!("{}: {}", load.name(), text(&output.stderr))),
         }
     }
-    Ok([realtime::table(&results), live, long])
+    Ok([realtime::table(rounds), live, long])
 }

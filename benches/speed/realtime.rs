@@ -13,8 +13,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-const WARM_UP: Range<usize> = 0..75;
-const MEASURED: Range<usize> = WARM_UP.end..WARM_UP.end + 200;
+/// The systems take turns this often, because a machine's speed wanders by more than they differ.
+pub const ROUNDS: usize = 5;
+const WARM_UP: Range<usize> = 0..50;
+const MEASURED: Range<usize> = WARM_UP.end..WARM_UP.end + 150;
 /// One packet in this many is lost on the way to a receiver that is measured alone.
 const LOSS_INTERVAL: u32 = 20;
 
@@ -269,7 +271,7 @@ fn pcmu_packet(speech: &[i16], frame: usize, place: usize) -> Vec<u8> {
 }
 
 impl System {
-    /// Returns the cells of its row, from the CPU time on.
+    /// Returns the figures of a [`Round`], as text for the parent process.
     pub fn run(&self, count: usize, speech: &[i16]) -> Result<String, String> {
         allow_more_files();
         let (source, clock) = (Source::linear(speech), gst::SystemClock::obtain());
@@ -313,17 +315,11 @@ impl System {
         let frames = (count * MEASURED.len()) as f64;
         let late: u64 = calls.iter().map(|call| call.heard.late.load(Relaxed)).sum();
         let row = format!(
-            "{:.1} | {:.1} | {:.1} | {} | {}",
+            "{} {} {} {} {late}",
             (after.0 - before.0).as_secs_f64() * 1e6 / frames,
             (threads() - threads_before) as f64 / count as f64,
             (after.1 - before.1) as f64 / frames,
             calls.iter().filter(|call| call.has_kept_up()).count(),
-            // To delay is a simulator's job.
-            if matches!(self.shape, Shape::Filter(_)) {
-                String::new()
-            } else {
-                late.to_string()
-            },
         );
         // The process ends here, and stopping hundreds of pipelines would only take time.
         std::mem::forget(calls);
@@ -331,22 +327,70 @@ impl System {
     }
 }
 
-/// Each result is a system, its count, and what `System::run` returned.
-pub fn table(results: &[(&System, usize, String)]) -> Table {
+/// What one process measured.
+pub struct Round {
+    system: &'static System,
+    count: usize,
+    cpu: f64,
+    threads: f64,
+    wake_ups: f64,
+    kept_up: f64,
+    late: f64,
+}
+
+impl Round {
+    /// `text` is what `System::run` returned.
+    pub fn parse(system: &'static System, count: usize, text: &str) -> Result<Self, String> {
+        let figures: Vec<f64> = text.split(' ').flat_map(str::parse).collect();
+        let [cpu, threads, wake_ups, kept_up, late] = figures[..] else {
+            return Err(format!("{}: cannot read {text:?}", system.name));
+        };
+        Ok(Self {
+            system,
+            count,
+            cpu,
+            threads,
+            wake_ups,
+            kept_up,
+            late,
+        })
+    }
+}
+
+/// The costs are those of the round with the median CPU time. The failures are those of all rounds.
+pub fn table(mut rounds: Vec<Round>) -> Table {
     let mut table = Table::new(
         "realtime",
         "System | Calls | CPU ÷ stock | CPU for 20 ms, µs | Threads a call | Wake-ups in 20 ms | Kept up | Late buffers",
     );
-    let cpu = |name: &str, count: usize| {
-        let (.., row) = results
-            .iter()
-            .find(|result| (result.0.name, result.1) == (name, count))?;
-        row.split('|').next()?.trim().parse::<f64>().ok()
+    rounds.sort_by(|a, b| a.cpu.total_cmp(&b.cpu));
+    let of = |name: &str, count: usize| -> Vec<&Round> {
+        let is_wanted = |round: &&Round| (round.system.name, round.count) == (name, count);
+        rounds.iter().filter(is_wanted).collect()
     };
-    for (system, count, row) in results {
-        let times = cpu(system.name, *count).zip(cpu(system.peer, *count));
-        let ratio = times.map_or(String::new(), |(own, peer)| format!("{:.2}", own / peer));
-        table.push(format!("{} | {count} | {ratio} | {row}", system.name));
+    for system in SYSTEMS {
+        for &count in system.counts {
+            let (own, peer) = (of(system.name, count), of(system.peer, count));
+            let Some(median) = own.get(own.len() / 2) else {
+                continue;
+            };
+            let ratio = |peer: &&Round| format!("{:.2}", median.cpu / peer.cpu);
+            let late: f64 = own.iter().map(|round| round.late).sum();
+            table.push(format!(
+                "{} | {count} | {} | {:.1} | {:.1} | {:.1} | {} | {}",
+                system.name,
+                peer.get(peer.len() / 2).map(ratio).unwrap_or_default(),
+                median.cpu,
+                median.threads,
+                median.wake_ups,
+                (own.iter()).fold(f64::MAX, |least, round| least.min(round.kept_up)),
+                // To delay is a simulator's job.
+                match system.shape {
+                    Shape::Filter(_) => String::new(),
+                    _ => late.to_string(),
+                },
+            ));
+        }
     }
     table
 }
