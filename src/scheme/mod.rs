@@ -145,6 +145,11 @@ pub trait Decoder: Send {
         set.count() == set.mode.factor
     }
 
+    /// Whether a description also holds a coarse copy of the frame before its own, for `conceal`.
+    fn has_lead_in(&self, _description: &[u8]) -> bool {
+        false
+    }
+
     /// Appends the audio of a set of which at least one description arrived. On an error it has
     /// appended nothing, and the set's frames are concealed.
     fn decode(

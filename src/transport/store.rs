@@ -151,6 +151,13 @@ impl Store {
         self.waiting.retain(|entry| entry.frame < frame);
     }
 
+    /// Whether any description of the set that starts at `frame` has come.
+    pub fn has_heard(&self, frame: FrameIndex) -> bool {
+        let played = &self.played[frame.rem_euclid(MEMORY as FrameIndex) as usize];
+        let stored = (self.waiting).binary_search_by_key(&frame, |entry| entry.frame);
+        stored.is_ok() || (played.frame == frame && played.heard)
+    }
+
     pub fn played(&mut self, frame: FrameIndex) -> &mut Played {
         let played = &mut self.played[frame.rem_euclid(MEMORY as FrameIndex) as usize];
         if played.frame != frame {

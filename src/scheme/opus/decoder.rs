@@ -85,6 +85,10 @@ impl Decoder for OpusDecoder {
         contents(set).any(|contents| !contents.is_coarse)
     }
 
+    fn has_lead_in(&self, description: &[u8]) -> bool {
+        Contents::parse(description).is_ok_and(|contents| contents.lead_in.is_some())
+    }
+
     fn decode(
         &mut self,
         set: &Set<'_>,

@@ -144,6 +144,10 @@ impl Decoder for ShadowDecoder {
         self.waveform.is_complete(set)
     }
 
+    fn has_lead_in(&self, description: &[u8]) -> bool {
+        Kind::of(description) == Some(Kind::LedIn)
+    }
+
     fn decode(
         &mut self,
         set: &Set<'_>,

@@ -13,6 +13,8 @@ use crate::time::{MILLISECOND, Nanos, SECOND};
 pub const MARGIN: Nanos = 3 * MILLISECOND;
 /// Even a perfect network is given this much, because the sender's threads may be late too.
 const LEAST_DELAY: Nanos = 15 * MILLISECOND;
+/// On a rough network, up to this much of the lag that one stall has left is kept for the next.
+const MOST_KEPT: Nanos = 15 * MILLISECOND;
 /// How much is played before the store is looked at again: at the start of a wait, when the packet is
 /// likely to be near, and after that.
 const SHORT_STEP: Nanos = 5 * MILLISECOND;
@@ -54,6 +56,8 @@ pub struct Aim {
     low: Nanos,
     pub target: Nanos,
     high: Nanos,
+    /// Where a lag that was too high is brought down to.
+    goal: Nanos,
     /// Above this, speech is dropped.
     limit: Nanos,
 }
@@ -63,13 +67,15 @@ impl Aim {
         let floor = estimator.floor();
         let wanted = (estimator.target() - floor + MARGIN).max(LEAST_DELAY);
         let delay = wanted.max(bounds.min).min(bounds.max);
-        let slack = MARGIN + wanted.min(delay) / 7;
+        let jitter = wanted.min(delay);
+        let slack = MARGIN + jitter / 7;
         // Where the last packets were slower still, less lag would only bring a wait.
-        let high = (floor + delay).max(estimator.latest() + MARGIN) + slack;
+        let goal = (floor + delay).max(estimator.latest() + MARGIN);
         Self {
             low: floor + delay - slack,
             target: floor + delay,
-            high,
+            high: goal + slack + (jitter / 4).min(MOST_KEPT),
+            goal,
             limit: estimator.lowest() + bounds.max,
         }
     }
@@ -233,11 +239,10 @@ impl Adaptive {
             return;
         }
         let (lag, aim) = (turn.lag(), turn.aim);
-        let goal = aim.high - (aim.target - aim.low);
         self.moving = match self.moving {
             _ if lag > aim.high => Some(Direction::Ahead),
             _ if lag < aim.low => Some(Direction::Back),
-            Some(Direction::Ahead) if lag > goal + MILLISECOND => self.moving,
+            Some(Direction::Ahead) if lag > aim.goal + MILLISECOND => self.moving,
             Some(Direction::Back) if lag < aim.target - MILLISECOND => self.moving,
             _ => None,
         };
@@ -247,7 +252,7 @@ impl Adaptive {
         };
         self.moved_for = (self.moved_for + played).min(PAUSE_TIMEOUT);
         let error = match direction {
-            Direction::Ahead => lag - goal,
+            Direction::Ahead => lag - aim.goal,
             Direction::Back => aim.target - lag,
         };
         if turn.buffer.is_pause() {

@@ -20,6 +20,8 @@ use std::ops::Range;
 /// as good as the exact one, while half of a frame's parts or samples is not.
 const BETTER_COPY: f32 = 0.015;
 const FURTHER_PART: f32 = 0.2;
+/// What a lead-in is worth where its frame has no other description.
+const LEAD_IN: f32 = 0.7;
 /// The most pauses that wait for their turn.
 const MAX_PAUSES: usize = 64;
 
@@ -129,6 +131,7 @@ impl Descriptions {
             });
         };
         let (end, mut oldest) = (self.end, place.slot - packet.offset());
+        let interpolates = self.options.concealment == Concealment::Interpolate;
         for (which, bytes) in packet.descriptions() {
             let is_first = which == packet.first;
             let frame = place.slot - schedule.offset(which);
@@ -138,9 +141,12 @@ impl Descriptions {
                 tell(frame, numbering.frames, gain);
                 oldest -= FrameIndex::from(frame == oldest - 1);
             }
+            if interpolates && self.decoder.has_lead_in(bytes) && !self.store.has_heard(frame - 1) {
+                tell(frame - 1, 1, Gain::Better(LEAD_IN));
+            }
         }
         let follows_gap = end.is_some_and(|end| end < oldest) && place.pause.is_empty();
-        if follows_gap && !self.is_silent && self.options.concealment == Concealment::Interpolate {
+        if follows_gap && !self.is_silent && interpolates {
             tell(oldest - 1, 1, Gain::FarSide);
         }
     }

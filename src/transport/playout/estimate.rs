@@ -7,6 +7,7 @@
 //! most: a high quantile of the jitter that leaves out stalls and copies too rare to wait for.
 
 use super::source::{Arrival, Gain};
+use crate::dsp::sample::flush;
 use crate::time::{MILLISECOND, Nanos, SECOND};
 use std::collections::VecDeque;
 
@@ -21,6 +22,10 @@ const FLOOR_PERIODS: usize = 4;
 /// Jitter has ended after at least this many calm periods, in which this many rough ones were expected.
 const CALM_PERIODS: usize = 10;
 const SURPRISE: usize = 8;
+/// Packets that are overtaken in this many periods in a row show jitter, and not a stall. It is met at
+/// once, in percent of what each period has shown, since a long calm would outweigh it for seconds.
+const REORDERED_PERIODS: usize = 3;
+const HEADROOM: Nanos = 130;
 /// Early in a call, the few packets so far are weighed as if they were of this many seconds.
 const LEAST_AUDIO: f32 = 2.0;
 /// What the far side of a gap is worth beside the missing frame itself.
@@ -43,23 +48,79 @@ fn price(delay: Nanos) -> f32 {
 struct Period {
     start: Nanos,
     least: Nanos,
-    /// The longest transit, less the floor.
+    /// The transit from which its jitter counts, and the longest transit less that.
+    floor: Nanos,
     worst: Nanos,
+    /// The longest transit of a needed packet that was overtaken, and the delay that those call for.
+    overtaken: Option<Nanos>,
+    reordering: Nanos,
     /// The audio that became usable.
     audio: Nanos,
     /// Each arrival's transit, and the seconds of audio that it is worth.
     samples: Vec<(Nanos, f32)>,
 }
 
+/// The seconds of audio that each bin of delay would save, and those of all audio.
+#[derive(Debug, Clone)]
+struct Histogram {
+    saved: [f32; BINS],
+    audio: f32,
+}
+
+impl Default for Histogram {
+    fn default() -> Self {
+        Self {
+            saved: [0.0; BINS],
+            audio: 0.0,
+        }
+    }
+}
+
+impl Histogram {
+    /// A negative weight takes the period out again.
+    fn add(&mut self, period: &Period, weight: f32) {
+        for &(transit, worth) in &period.samples {
+            let bin = (transit - period.floor).max(0) / BIN;
+            if let Some(saved) = self.saved.get_mut(bin as usize) {
+                *saved += weight * worth;
+            }
+        }
+        self.audio += weight * period.audio as f32 / SECOND as f32;
+    }
+
+    fn fade(&mut self) {
+        (self.saved.iter_mut()).for_each(|saved| *saved = flush(*saved * FADING));
+        self.audio *= FADING;
+    }
+
+    /// The delay whose saved frames outweigh its price by the most.
+    fn best_delay(&self) -> Nanos {
+        let audio = self.audio.max(LEAST_AUDIO);
+        let (mut profit, mut best) = (0.0, (f32::MIN, 0));
+        for (bin, saved) in self.saved.iter().enumerate() {
+            profit += saved - audio * price(bin as Nanos * BIN);
+            if profit > best.0 {
+                best = (profit, bin);
+            }
+        }
+        (best.1 as Nanos + 1) * BIN
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Estimator {
     /// The oldest first.
     periods: VecDeque<Period>,
+    /// The sum of all periods but the last `FLOOR_PERIODS`, whose floors may still change.
+    settled: Histogram,
+    /// The least transit of all periods.
+    lowest: Nanos,
     /// The delay above the floor that pays.
     allowance: Nanos,
     /// The transits of the last frames that were newer than all before them.
     latest: [Nanos; 3],
-    newest: Option<Nanos>,
+    /// The position of the newest frame, and when it came.
+    newest: Option<(Nanos, Nanos)>,
     jitter: Nanos,
 }
 
@@ -71,16 +132,21 @@ impl Estimator {
             Gain::Better(share) => share,
             Gain::FarSide => FAR_SIDE,
         };
-        if arrival.gain == Gain::Usable && self.newest < Some(arrival.position) {
+        let is_usable = arrival.gain == Gain::Usable;
+        if is_usable && self.newest.is_none_or(|newest| newest.0 < arrival.position) {
             self.follow(arrival, transit);
         }
         let Some(period) = self.periods.back_mut() else {
             return;
         };
+        // A copy comes at the same time as the newer frame whose packet it is in.
+        if is_usable && self.newest.is_some_and(|newest| newest.1 < arrival.time) {
+            period.overtaken = period.overtaken.max(Some(transit));
+        }
         if period.samples.len() < MAX_SAMPLES {
             let seconds = arrival.duration as f32 / SECOND as f32;
             period.samples.push((transit, share * seconds));
-            period.audio += arrival.duration * Nanos::from(arrival.gain == Gain::Usable);
+            period.audio += arrival.duration * Nanos::from(is_usable);
             if transit > self.target() + BIN {
                 self.update();
             }
@@ -89,7 +155,11 @@ impl Estimator {
 
     /// Takes the transit of a frame that is newer than all before it.
     fn follow(&mut self, arrival: Arrival, transit: Nanos) {
-        if self.newest.replace(arrival.position).is_none() {
+        if self
+            .newest
+            .replace((arrival.position, arrival.time))
+            .is_none()
+        {
             self.latest.fill(transit);
         }
         // RFC 3550, 6.4.1.
@@ -100,23 +170,45 @@ impl Estimator {
         match self.periods.back_mut() {
             Some(period) if arrival.time < period.start + PERIOD => {
                 period.least = period.least.min(transit);
+                self.lowest = self.lowest.min(transit);
             }
             _ => {
                 self.update();
                 self.judge_calm();
-                let is_full = self.periods.len() >= PERIODS;
-                let spare = is_full.then(|| self.periods.pop_front()).flatten();
-                let mut samples = spare.unwrap_or_default().samples;
-                samples.clear();
-                self.periods.push_back(Period {
-                    start: arrival.time,
-                    least: transit,
-                    worst: 0,
-                    audio: 0,
-                    samples,
-                });
+                self.open_period(arrival.time, transit);
             }
         }
+    }
+
+    fn open_period(&mut self, start: Nanos, least: Nanos) {
+        if let Some(index) = self.periods.len().checked_sub(FLOOR_PERIODS) {
+            self.settled.add(&self.periods[index], self.weight(index));
+        }
+        let mut samples = Vec::new();
+        if self.periods.len() >= PERIODS {
+            samples = self.forget_oldest();
+            samples.clear();
+        }
+        self.settled.fade();
+        self.periods.push_back(Period {
+            start,
+            least,
+            samples,
+            ..Period::default()
+        });
+        self.lowest = self.least(0..self.periods.len());
+    }
+
+    /// Drops a settled period, and gives its vector for use again.
+    fn forget_oldest(&mut self) -> Vec<(Nanos, f32)> {
+        let weight = self.weight(0);
+        let oldest = self.periods.pop_front().unwrap_or_default();
+        self.settled.add(&oldest, -weight);
+        oldest.samples
+    }
+
+    fn weight(&self, index: usize) -> f32 {
+        FADING.powi((self.periods.len() - 1 - index) as i32)
     }
 
     fn least(&self, periods: std::ops::Range<usize>) -> Nanos {
@@ -127,36 +219,25 @@ impl Estimator {
     }
 
     fn update(&mut self) {
-        let mut histogram = [0.0; BINS];
-        let (mut weight, mut audio) = (1.0, 0.0);
-        for index in (0..self.periods.len()).rev() {
+        let mut histogram = self.settled.clone();
+        for index in self.periods.len().saturating_sub(FLOOR_PERIODS)..self.periods.len() {
             // The higher of the floors before and after, so that a lasting step is not jitter.
             let before = self.least((index + 1).saturating_sub(FLOOR_PERIODS)..index + 1);
             let floor = before.max(self.least(index..index + FLOOR_PERIODS));
-            let period = &mut self.periods[index];
-            period.worst = period
-                .samples
-                .iter()
-                .map(|sample| sample.0 - floor)
-                .max()
-                .unwrap_or_default();
-            for &(transit, worth) in &period.samples {
-                if let Some(bin) = histogram.get_mut(((transit - floor).max(0) / BIN) as usize) {
-                    *bin += weight * worth;
-                }
-            }
-            audio += weight * period.audio as f32 / SECOND as f32;
-            weight *= FADING;
+            let (weight, period) = (self.weight(index), &mut self.periods[index]);
+            let longest = period.samples.iter().map(|sample| sample.0).max();
+            (period.floor, period.worst) = (floor, longest.unwrap_or(floor) - floor);
+            histogram.add(period, weight);
         }
-        let audio = audio.max(LEAST_AUDIO);
-        let (mut profit, mut best) = (0.0, (f32::MIN, 0));
-        for (bin, saved) in histogram.into_iter().enumerate() {
-            profit += saved - audio * price(bin as Nanos * BIN);
-            if profit > best.0 {
-                best = (profit, bin);
-            }
+        let recent = self.periods.iter().rev().take(REORDERED_PERIODS);
+        let lateness =
+            |period: &Period| period.overtaken.map_or(0, |transit| transit - period.floor);
+        let sustained = recent.map(lateness).min().unwrap_or_default();
+        if let Some(period) = self.periods.back_mut() {
+            period.reordering = (sustained * HEADROOM / 100).min(BINS as Nanos * BIN);
         }
-        self.allowance = (best.1 as Nanos + 1) * BIN;
+        let reordering = self.periods.iter().map(|period| period.reordering);
+        self.allowance = reordering.fold(histogram.best_delay(), Nanos::max);
     }
 
     /// Lets the delay fall within seconds when the network has calmed, though the memory is long
@@ -178,7 +259,7 @@ impl Estimator {
         let calm = self.periods.len() - 1 - last;
         if calm >= CALM_PERIODS && calm * rough >= SURPRISE * (last - first + CALM_PERIODS) {
             log::debug!("The jitter has ended");
-            self.periods.drain(..=last);
+            (0..=last).for_each(|_| drop(self.forget_oldest()));
             self.update();
         } else if calm >= 2 * CALM_PERIODS && last - first < FLOOR_PERIODS {
             let others = self.periods.iter().filter(|period| !is_rough(period));
@@ -194,7 +275,7 @@ impl Estimator {
 
     /// The transit of the fastest packets that are remembered, which a stall does not raise.
     pub fn lowest(&self) -> Nanos {
-        self.least(0..self.periods.len())
+        self.lowest
     }
 
     /// The transit that is worth waiting for.
@@ -210,5 +291,35 @@ impl Estimator {
     /// The interarrival jitter of RFC 3550.
     pub fn jitter(&self) -> Nanos {
         self.jitter
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+
+    #[test]
+    fn the_running_histogram_stays_the_sum_of_its_periods() {
+        let (mut estimator, mut noise) = (Estimator::default(), Noise::new(1));
+        // An hour, with a calm ten seconds in each hundred, after which the past is forgotten.
+        for frame in 0..180_000 {
+            let position = frame * 20 * MILLISECOND;
+            let jitter = noise.below(if frame % 5000 < 500 { 1 } else { 90 }) as Nanos;
+            estimator.add(Arrival {
+                position,
+                duration: 20 * MILLISECOND,
+                time: position + jitter * MILLISECOND,
+                gain: Gain::Usable,
+            });
+        }
+        let mut sum = Histogram::default();
+        for index in 0..PERIODS - FLOOR_PERIODS {
+            sum.add(&estimator.periods[index], estimator.weight(index));
+        }
+        assert!(sum.audio > 15.0 && (sum.audio - estimator.settled.audio).abs() < 1e-3);
+        for (summed, running) in sum.saved.iter().zip(estimator.settled.saved) {
+            assert!((summed - running).abs() < 1e-4, "{summed} {running}");
+        }
     }
 }

@@ -261,6 +261,20 @@ fn a_lossy_call_waits_for_its_copies() {
 }
 
 #[test]
+fn a_call_waits_for_the_lead_in_where_bursts_take_every_copy() {
+    let mut call = Call::new(SchemeId::Opus, Codec::Opus, 16_000);
+    call.config.spread = 2;
+    let delay_with_bursts_of = |packets| {
+        let mut network = |_, sent: Nanos| (sent / 20 % 25 >= packets).then_some(30);
+        call.run(&seconds(20), &mut network).delay_at(9000)
+    };
+    // The copy comes 40 ms after the frame, and the lead-in 20 ms after that.
+    let delays = [2, 3].map(delay_with_bursts_of);
+    assert!((40..60).contains(&delays[0]), "{delays:?}");
+    assert!((60..80).contains(&delays[1]), "{delays:?}");
+}
+
+#[test]
 fn the_delay_rises_with_jitter_at_once_and_falls_within_seconds() {
     let mut noise = Noise::new(2);
     let mut network = |_, sent| {
@@ -282,6 +296,20 @@ fn the_delay_rises_with_jitter_at_once_and_falls_within_seconds() {
     );
     assert!(heard.delay_at(22_000) <= 20, "{:?}", heard.delays);
     assert!(heard.counts.frames_concealed <= 5, "{:?}", heard.counts);
+}
+
+#[test]
+fn a_long_calm_does_not_slow_the_rise_when_packets_start_to_overtake() {
+    let mut concealed = 0;
+    for seed in 1..6 {
+        let mut noise = Noise::new(seed);
+        let mut network =
+            |_, sent| Some(20 + noise.below(if sent < 35_000 { 1 } else { 180 }) as Nanos);
+        let heard = Call::default().run(&seconds(42), &mut network);
+        assert!(heard.delay_at(37_500) >= 145, "{:?}", heard.delays);
+        concealed += heard.counts.frames_concealed;
+    }
+    assert!(concealed <= 50, "{concealed}");
 }
 
 #[test]
