@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 
 from . import ReportError, command, losses, note, results, speech, systems, words
 from .cache import Cache
@@ -40,20 +41,20 @@ def parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("tools/quality-docs", description=__doc__)
     parser.add_argument("--part", choices=("calls", "files"), help="measure only this, and leave the rest as it is")
     parser.add_argument("--network", default=",".join(NETWORKS), help="(default: %(default)s)")
+    parser.add_argument("--rounds", type=int, choices=range(1, 10), default=3, help="of each call (default: 3)")
     parser.add_argument("--clips", type=int, help="use only this many clips, for a trial")
     parser.add_argument("--no-words", action="store_true", help="leave out Whisper's word errors")
     parser.add_argument("--output", type=Path, default=DOCS, help="folder to write to (default: docs)")
     return parser
 
 
-def call_table(done: Sequence[JudgedCall], cell: Callable[[JudgedCall], str]) -> str:
-    """The rate is the highest that a call took on any of the networks."""
+def call_table(done: Sequence[JudgedCall], cell: Callable[[Sequence[JudgedCall]], str]) -> str:
+    """`cell` gets the rounds of one call. The rate is the highest that a call took on any of the networks."""
     names = list(dict.fromkeys(judged.call.network.name for judged in done))
     rows = []
-    for system in dict.fromkeys(judged.call.system for judged in done):
-        own = [judged for judged in done if judged.call.system == system]
-        kbps = max(judged.call.kbps for judged in own)
-        rows.append([BANDS[system.rate], system.name, f"{kbps:.0f}", *map(cell, own)])
+    for system, by_network in calls.rounds(done).items():
+        kbps = max(judged.call.kbps for rounds in by_network.values() for judged in rounds)
+        rows.append([BANDS[system.rate], system.name, f"{kbps:.0f}", *map(cell, by_network.values())])
     return table(["Speech", "Sender, receiver", "kb/s", *(f"`{name}`" for name in names)], rows)
 
 
@@ -67,15 +68,17 @@ def measure_calls(options: argparse.Namespace, work: Path) -> str:
     }
     seconds = sum(map(len, clips[WIDEBAND])) / WIDEBAND
     networks = [network.load(name, seconds, work) for name in options.network.split(",")]
-    note(f"Calling in real time: {len(networks)} times {seconds:.0f} s")
-    done = calls.run(CALL_SYSTEMS, networks, networks[0], clips, len(CALL_SYSTEMS))
+    note(f"Calling in real time: {options.rounds * len(networks)} times {seconds:.0f} s")
+    done = calls.run(CALL_SYSTEMS, networks * options.rounds, networks[0], clips, len(CALL_SYSTEMS))
     pictures.draw_quality(done, options.output / "quality-calls.svg")
 
-    def cell(judged: JudgedCall) -> str:
-        judgement, rate = judged.judgement, judged.call.system.rate
-        text = f"{judgement.pesq:.2f} / {judgement.mean_delay_ms:.0f} ms"
-        if listener and judged.call.network.name in NETWORKS_FOR_WORDS:
-            text += f" / {100 * listener.errors(clips[rate], judgement.clips, rate):.0f} %"
+    def cell(rounds: Sequence[JudgedCall]) -> str:
+        judgements, rate = [judged.judgement for judged in rounds], rounds[0].call.system.rate
+        pesq, delay_ms = median(one.pesq for one in judgements), median(one.mean_delay_ms for one in judgements)
+        text = f"{pesq:.2f} / {delay_ms:.0f} ms"
+        if listener and rounds[0].call.network.name in NETWORKS_FOR_WORDS:
+            errors = median(listener.errors(clips[rate], one.clips, rate) for one in judgements)
+            text += f" / {100 * errors:.0f} %"
         return text
 
     return call_table(done, cell)

@@ -10,7 +10,9 @@ import numpy as np
 
 from quality import ReportError, manual, speech, words
 from quality.call import network
-from quality.call.heard import Buffer, judge, render
+from quality.call.calls import Call, JudgedCall
+from quality.call.heard import Buffer, Judgement, judge, render
+from quality.call.systems import SYSTEMS
 
 RATE = 8000
 SPEECH = speech.SPHINX / speech.AUSTEN.format(880)
@@ -60,6 +62,13 @@ class Calls(unittest.TestCase):
         for name in ("calls", "narrowband", "wideband"):
             filled = manual.fill(manual.fill(page, name, "OLD"), name, "NEW")
             self.assertEqual((filled.count("OLD"), filled.count("NEW"), filled.count("<!-- end -->")), (0, 1, 3))
+
+    def test_a_cell_of_the_manual_gets_every_round_of_its_call_and_no_other(self):
+        places = [(system, network.Network(name, [])) for name in ("a", "b") for system in SYSTEMS[:2]] * 2
+        done = [JudgedCall(Call(*place, [], n), Judgement(n, 0, [], [])) for n, place in enumerate(places)]
+        text = manual.call_table(done, lambda rounds: "+".join(str(one.judgement.pesq) for one in rounds))
+        rows = [line.replace(" ", "").split("|")[3:-1] for line in text.splitlines()[2:]]
+        self.assertEqual(rows, [["6", "0+4", "2+6"], ["7", "1+5", "3+7"]])
 
     def test_the_command_writes_what_each_listener_heard_and_a_picture(self):
         command = [sys.executable, "-m", "quality.call", "--network", "steady", "--speech", SPEECH]

@@ -143,3 +143,11 @@ def run(
             threads.shutdown(cancel_futures=True)
     with results.workers() as pool:
         return list(pool.map(judge_call, calls, [clips[call.system.rate] for call in calls]))
+
+
+def rounds(done: Sequence[JudgedCall]) -> dict[CallSystem, dict[str, list[JudgedCall]]]:
+    """The calls of each system, by the name of their network."""
+    found: dict[CallSystem, dict[str, list[JudgedCall]]] = {}
+    for judged in done:
+        found.setdefault(judged.call.system, {}).setdefault(judged.call.network.name, []).append(judged)
+    return found

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..charts import COLOURS, STYLE
 from ..measures import NARROWBAND
-from .calls import JudgedCall
+from .calls import JudgedCall, rounds
 from .network import SLOT_S
 from .systems import CallSystem, Kind
 
@@ -65,26 +65,18 @@ def draw_delays(calls: Sequence[JudgedCall], file: Path) -> None:
 
 
 def draw_quality(calls: Sequence[JudgedCall], file: Path) -> None:
-    """A row for each sample rate and a column for each network."""
+    """A row for each sample rate, a column for each network and a mark for each call."""
     rates = list(dict.fromkeys(judged.call.system.rate for judged in calls))
     names = list(dict.fromkeys(judged.call.network.name for judged in calls))
     with matplotlib.rc_context(STYLE):
         figure = Figure((2.3 * len(names) + 3, 2.9 * len(rates) + 0.4), layout="constrained")
         grid = figure.subplots(len(rates), len(names), sharex=True, sharey=True, squeeze=False)
         for rate, row in zip(rates, grid, strict=True):
-            some = [judged for judged in calls if judged.call.system.rate == rate]
-            look = looks(list(dict.fromkeys(judged.call.system for judged in some)))
-            for judged in some:
-                system, judgement = judged.call.system, judged.judgement
-                axes = row[names.index(judged.call.network.name)]
-                axes.plot(
-                    judgement.mean_delay_ms,
-                    judgement.pesq,
-                    label=system.name,
-                    linestyle="",
-                    markersize=8,
-                    **look[system],
-                )
+            by_system = rounds([judged for judged in calls if judged.call.system.rate == rate])
+            for system, look in looks(list(by_system)).items():
+                for name, axes in zip(names, row, strict=True):
+                    points = [(one.judgement.mean_delay_ms, one.judgement.pesq) for one in by_system[system][name]]
+                    axes.plot(*np.transpose(points), label=system.name, linestyle="", markersize=7, **look)
             band = "Narrowband" if rate == NARROWBAND else "Wideband"
             row[0].set_ylabel(f"{band} PESQ")
             row[-1].legend(loc="center left", bbox_to_anchor=(1.02, 0.5), fontsize=9, handletextpad=0.2)
