@@ -202,6 +202,7 @@ impl Adaptive {
     }
 
     /// Fills a pause of the sender, which ends when the audio after it has the lag that is wanted.
+    /// It never lasts so long that this audio would be past the limit, and be dropped.
     fn pause(&mut self, turn: &mut Turn<'_>, until: Option<Nanos>) {
         let (position, aim) = (turn.position(), turn.aim);
         let left = until.map_or(STEP, |until| {
@@ -212,7 +213,7 @@ impl Adaptive {
             };
             let shortest = SHORTEST_PAUSE.min(until - position) - self.waited;
             let room = until + aim.limit - turn.clock;
-            (until + wanted - turn.clock).max(shortest.min(room))
+            (until + wanted - turn.clock).max(shortest).min(room)
         });
         self.is_waiting = false;
         match until {
