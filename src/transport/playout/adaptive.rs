@@ -20,6 +20,8 @@ const MOST_KEPT: Nanos = 15 * MILLISECOND;
 const SHORT_STEP: Nanos = 5 * MILLISECOND;
 const STEP: Nanos = 10 * MILLISECOND;
 const SHORT_WAIT: Nanos = 40 * MILLISECOND;
+/// The packets that end a stall come in a bunch, and within this time in any order.
+const BUNCH: Nanos = 3 * MILLISECOND;
 /// The end of a gap is decoded even if its time has passed, to bring the decoder up to date.
 const CATCH_UP: Nanos = 100 * MILLISECOND;
 /// A pause of the sender is not shortened to less than this, which keeps words apart.
@@ -60,6 +62,8 @@ pub struct Aim {
     goal: Nanos,
     /// Above this, speech is dropped.
     limit: Nanos,
+    /// The time on the clock until which packets may come that the newest has only just overtaken.
+    bunch_end: Nanos,
 }
 
 impl Aim {
@@ -77,6 +81,7 @@ impl Aim {
             high: goal + slack + (jitter / 4).min(MOST_KEPT),
             goal,
             limit: estimator.lowest() + bounds.max,
+            bunch_end: estimator.newest_arrival() + BUNCH,
         }
     }
 }
@@ -87,6 +92,8 @@ pub struct Adaptive {
     waited: Nanos,
     /// Whether the last output was concealment of that kind.
     is_waiting: bool,
+    /// Whether this wait has been drawn out for the rest of a bunch, which it is only once.
+    awaited_bunch: bool,
     /// Below 0 while the last splice in speech is too recent for another, at the wanted pace.
     rested: Nanos,
     /// Which way the lag is being moved. It goes on to the target, once it has left its range.
@@ -160,6 +167,13 @@ impl Adaptive {
                 self.waited = 0;
             }
             Next::Missing { .. } if lag < aim.target - MARGIN / 2 => self.wait(turn),
+            Next::Missing { .. } | Next::Frame { complete: false }
+                if self.is_waiting && !self.awaited_bunch && turn.clock < aim.bunch_end =>
+            {
+                log::debug!("Waiting for the rest of a bunch");
+                turn.buffer.conceal(turn.source, BUNCH);
+                (self.waited, self.awaited_bunch) = (self.waited + BUNCH, true);
+            }
             Next::Missing { until } => self.conceal(turn, until),
             Next::Frame { .. } => {
                 turn.play();
@@ -175,6 +189,7 @@ impl Adaptive {
     fn wait(&mut self, turn: &mut Turn<'_>) {
         if !std::mem::replace(&mut self.is_waiting, true) {
             log::debug!("Waiting for the audio at {} ns", turn.position());
+            self.awaited_bunch = false;
         }
         let step = if self.waited < SHORT_WAIT {
             SHORT_STEP

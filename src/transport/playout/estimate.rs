@@ -288,6 +288,11 @@ impl Estimator {
         self.latest.into_iter().fold(Nanos::MIN, Nanos::max)
     }
 
+    /// When the newest frame came.
+    pub fn newest_arrival(&self) -> Nanos {
+        self.newest.map_or(Nanos::MIN, |newest| newest.1)
+    }
+
     /// The interarrival jitter of RFC 3550.
     pub fn jitter(&self) -> Nanos {
         self.jitter

@@ -361,6 +361,23 @@ fn opus_waits_through_stalls_and_losses_at_every_rate() {
 }
 
 #[test]
+fn a_bunch_that_ends_a_stall_may_be_slightly_out_of_order() {
+    // One of these ends falls just before a tick. With three overtaken, no copy stands in for the first.
+    for (end, overtaken) in (1300..1310).flat_map(|end| [(end, 1..21), (end, 1..61)]) {
+        let mut stall = stall(1001..end);
+        let heard = Call::default().run(&seconds(2), &mut |path, sent| {
+            Some(stall(path, sent)? + 2 * Nanos::from(overtaken.contains(&(sent - 1000))))
+        });
+        let counts = heard.counts;
+        assert_eq!(
+            (counts.packets_late, counts.frames_complete),
+            (0, 100),
+            "{end} {overtaken:?}"
+        );
+    }
+}
+
+#[test]
 fn max_latency_holds_through_a_stall_of_ten_seconds() {
     let timing = Timing::Adaptive(Bounds {
         min: 0,
