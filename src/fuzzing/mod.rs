@@ -163,15 +163,6 @@ mod tests {
         survives(super::playout, 600);
     }
 
-    /// One frame comes 2.6 s late, and the next shows that the sender has paused since.
-    #[test]
-    fn a_pause_does_not_keep_the_lag_of_a_stall_past_max_latency() {
-        super::playout(&[
-            29, 126, 126, 0, 32, 0, 0, 0, 74, 16, 29, 0, 0, 32, 0, 0, 0, 1, 7, 0, 0, 63, 0, 176, 0,
-            136, 7, 0, 1, 253, 136, 169, 36, 16, 74, 63, 31, 74, 0, 0, 0, 0, 9, 91,
-        ]);
-    }
-
     #[test]
     fn the_voice_receiver_survives_any_datagrams_at_any_times() {
         survives(super::voice, 150);

@@ -171,8 +171,8 @@ impl Adaptive {
                 if self.is_waiting && !self.awaited_bunch && turn.clock < aim.bunch_end =>
             {
                 log::debug!("Waiting for the rest of a bunch");
-                turn.buffer.conceal(turn.source, BUNCH);
-                (self.waited, self.awaited_bunch) = (self.waited + BUNCH, true);
+                self.awaited_bunch = true;
+                self.wait_for(turn, BUNCH);
             }
             Next::Missing { until } => self.conceal(turn, until),
             Next::Frame { .. } => {
@@ -196,8 +196,12 @@ impl Adaptive {
         } else {
             STEP
         };
-        turn.buffer.conceal(turn.source, step);
-        self.waited += step;
+        self.wait_for(turn, step);
+    }
+
+    fn wait_for(&mut self, turn: &mut Turn<'_>, span: Nanos) {
+        turn.buffer.conceal(turn.source, span);
+        self.waited += span;
     }
 
     /// Gives up on a frame. What was played while waiting for it has already stood in for it.
@@ -296,5 +300,103 @@ impl Adaptive {
         });
         log::trace!("Stretching speech {direction:?} by {moved} ns");
         self.rested -= (moved as f32 / speed) as Nanos;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::Continuation;
+    use crate::conceal::Concealment;
+    use crate::scheme::DecoderOptions;
+    use crate::scheme::set::Audio;
+    use crate::transport::monitor::Monitor;
+
+    const RESUMES: Nanos = 2 * SECOND;
+
+    /// A sender's pause from position 0, with the audio after it in the store.
+    #[derive(Default)]
+    struct Paused {
+        position: Nanos,
+        monitor: Monitor,
+    }
+
+    impl Source for Paused {
+        fn position(&self) -> Option<Nanos> {
+            Some(self.position)
+        }
+
+        fn end(&self) -> Option<Nanos> {
+            Some(RESUMES + SECOND)
+        }
+
+        fn rate(&self) -> u32 {
+            8000
+        }
+
+        fn is_full(&self) -> bool {
+            false
+        }
+
+        fn set_options(&mut self, _: DecoderOptions) {}
+
+        fn monitor(&mut self) -> &mut Monitor {
+            &mut self.monitor
+        }
+
+        fn next(&self) -> Next {
+            Next::Pause {
+                until: Some(RESUMES),
+            }
+        }
+
+        fn play(&mut self, _: &mut Audio) {
+            panic!("a pause has no frame to play");
+        }
+
+        fn continuation(&self) -> Option<Continuation> {
+            None
+        }
+
+        fn fill_pause(&mut self, samples: usize, out: &mut Audio) {
+            out.samples.resize(out.samples.len() + samples, 0);
+        }
+
+        fn skip_to(&mut self, position: Nanos) {
+            self.position = position;
+        }
+
+        fn finish(&mut self, _: &mut Audio) {}
+    }
+
+    /// The lag after a pause that starts with that lag, which the packets of a stall still justify.
+    fn lag_after_a_pause(lag: Nanos, limit: Nanos) -> Nanos {
+        let (mut source, mut adaptive) = (Paused::default(), Adaptive::default());
+        let mut turn = Turn {
+            source: &mut source,
+            buffer: &mut Buffer::new(8000, Concealment::Interpolate),
+            clock: lag,
+            aim: Aim {
+                low: LEAST_DELAY,
+                target: LEAST_DELAY,
+                high: lag,
+                goal: lag,
+                limit,
+                bunch_end: 0,
+            },
+        };
+        while turn.position() < RESUMES {
+            assert!(turn.clock <= lag + RESUMES, "the pause grows");
+            adaptive.refill(&mut turn);
+            turn.clock += turn.buffer.discard(SECOND);
+        }
+        turn.lag()
+    }
+
+    #[test]
+    fn a_pause_keeps_the_lag_of_a_stall_only_up_to_max_latency() {
+        let limit = 300 * MILLISECOND;
+        assert_eq!(lag_after_a_pause(limit / 2, limit), limit / 2);
+        assert_eq!(lag_after_a_pause(5 * limit, limit), limit);
     }
 }
